@@ -30,6 +30,8 @@ _LONG_NAMES = {
     "predicted": "forecast of the observed value",
     "innovation": "observed minus predicted",
     "innovation_spread": "expected standard deviation of the innovation",
+    "filled": "what would have been observed, given all the observations",
+    "filled_spread": "standard deviation of the filled value",
     "rejected": "whether the observed value was left out",
     "chi_square": "squared innovation over its covariance",
     "log_density": "log predictive density of the values assimilated",
@@ -42,6 +44,8 @@ def _variables(result: Record) -> dict[str, tuple[str | None, Any]]:
     lower, upper = result.interval()
     states = {name: getattr(result, name) for name in STATE_FIELDS}
     observed = {name: getattr(result, name) for name in (*OBSERVATION_FIELDS, "rejected")}
+    if result.is_smoothed:
+        observed |= {name: result.details[name] for name in ("filled", "filled_spread")}
     scalars = {name: getattr(result, name) for name in SCALAR_FIELDS}
     scalars |= {k: v for k, v in result.details.items() if v.shape == result.log_density.shape}
     groups: dict[str | None, dict[str, Any]] = {
@@ -141,7 +145,7 @@ def _attributes(name: str) -> dict[str, str]:
     """CF attributes. dakit does not know the physical units, so it gives none."""
     attributes = {"long_name": _LONG_NAMES.get(name, name.replace("_", " "))}
     if "innovation" in name or "spread" in name:
-        law = "innovation_of" if "innovation" in name else "spread_of"
+        law = "innovation_of" if "innovation" in name or "filled" in name else "spread_of"
         if name != law:
             attributes["comment"] = f"of the value or of its logarithm, as {law} says"
     if name in ("analysis", "forecast"):

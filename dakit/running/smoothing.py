@@ -31,7 +31,8 @@ def smooth(result: Result, progress: bool | None = None) -> Result:
     To fill a gap, use ``details["filled"]``, (T, p): what the instruments would have read, given
     all the observations. ``details["filled_spread"]`` is its standard deviation, which like
     `innovation_spread` is in `observation_space` and includes the observation error. If h is
-    curved in the filter's space, it can stray from the values that were observed.
+    curved in the filter's space, it can stray from the values that were observed. Both are in the
+    exports, under the same names.
 
     The filter is run once more, to recover its covariances, so time and memory are linear in the
     number of times.

@@ -60,6 +60,19 @@ def test_filled_values_are_physical_and_end_where_their_run_does(method):
     assert_allclose(smoothed.details["filled_spread"] ** 2, smoothed.spread**2 + 0.1)
 
 
+def test_the_exports_hold_the_filled_gap():
+    # Between exact readings of 1 and 100, the logarithm is a Brownian bridge.
+    exact, wide, step = (dk.Errors(v, lognormal=[0]) for v in (1e-10, 100.0, 1.0))
+    walk = dk.Problem(dk.Persistence(), [1.0], wide, exact, step)
+    flow = dk.Observations([0, 1, 2], [1, np.nan, 100], names=["flow"])
+    filtered = dk.assimilate(walk, dk.MXKF(), flow)
+    assert not any("filled" in name for name in filtered.to_dataframe())
+    table, dataset = dk.smooth(filtered).to_dataframe(), dk.smooth(filtered).to_xarray()
+    assert_allclose(table.loc[1, ["filled_flow", "filled_spread_flow"]].tolist(), [10, 0.5**0.5])
+    assert_allclose(dataset["filled"].sel(quantity="flow"), [1, 10, 100])
+    assert "innovation_of" in dataset["filled_spread"].attrs["comment"]
+
+
 @pytest.mark.parametrize(
     "method", [dk.EKF(), dk.MXKF(), dk.MXKF("tangent", iterations=3)], ids=repr
 )
