@@ -11,27 +11,43 @@ MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 
 _DIGITS = r"[+-]?(\d+([.,]\d+|['_]\d{3})*[.]?|[.,]\d+)([eEdD][+-]?\d+)?"
 _NUMBER = re.compile(rf"([<>≤≥]=? ?)?{_DIGITS}( ?[{FOOTNOTES}]+)?", re.ASCII)
-_DATE = re.compile(
-    r"(?i)(\d{1,4}([-/.])\d\d?\2\d{2,4}|\d{4}([-/.])\d\d?\3\d|\d{4}[-/]\d\d|\d\d?/\d{4}"
-    rf"|(\d\d?\.?[- /]?)?({'|'.join(MONTHS)})[a-z]*\.?[- /]?(\d\d?,? )?\d{{2,4}})([T ,_].*)?"
-    r"|\d{8}(T| ?\d\d:).*"
-)
 _COMPACT_DATE = re.compile(r"(1[5-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _CLOCK = (
     r"(?P<hour>\d\d?)(:?(?P<minute>\d\d)(:?(?P<second>\d\d)([.,](?P<fraction>\d+))?)?)?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>[A-Z]{1,4}|(UTC|GMT)?[+-]\d\d?(:?\d\d)?)?"
 )
+# A year of two digits makes a date too, which is later refused unless a pattern describes it.
+_YEAR, _MONTH = r"((?P<year>\d{4})|\d\d)(?!\d)", rf"(?P<month>{'|'.join(MONTHS)})[A-Z]*\.?"
 _DAYS = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)([-/.](?P<day>\d\d?))?(?!\d)",
-    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)(?P=mark)(?P<year>\d{4})(?!\d)",
-    r"(?P<day>\d\d?)?\.?[- /]?(?P<month>[A-Z]{3})[A-Z]*\.?[- /]?(?P<year>\d{4})(?!\d)",
-    r"(?P<month>[A-Z]{3})[A-Z]*\.?[- /]?(?P<day>\d\d?),? (?P<year>\d{4})",
+    rf"(?P<day>\d\d?)([-/.])(?P<month>\d\d?)\2{_YEAR}",
+    rf"{_MONTH}[- /]?(?P<day>\d\d?),? {_YEAR}(?!:)",
+    rf"(?P<day>\d\d?)?\.?[- /]?{_MONTH}[- /]?{_YEAR}",
     r"(?P<month>\d\d?)[/.](?P<year>\d{4})$",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
 )
-_CLOCK_ALONE = rf"(?=\d\d?:\d\d){_CLOCK}"
-_TIMES = [*(rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS), _CLOCK_ALONE]
-_TIMES += [r"(?P<month>[A-Z]{3})[A-Z]*\.?", r"Q(?P<quarter>\d)", "(?P<half>[AP]M)"]
+# The forms in which each part may be written, other than as a plain number.
+_FORMS = {"date": [rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS], "month": [_MONTH]}
+_FORMS |= {"clock": [rf"(?=\d\d?:\d\d){_CLOCK}"], "half": ["(?P<half>[AP]M)"]}
+_FORMS |= {"quarter": [r"Q(?P<quarter>\d)"]}
+# The spellings of each part, and the range of its values, from the coarsest to the finest.
+PARTS = {
+    "year": ("year|yr|yy|yyyy|y|jahr|jaar|a[nñ]o|ann[eé]e", 1, 9999),
+    "quarter": ("quarter|qtr|quartal", 1, 4),
+    "month": ("month|mnth|mon?|mm?|monat|maand|mes|mois", 1, 12),
+    "week": ("week(no|number|ofyear)?|wk|woche", 1, 53),
+    "day of the year": ("doy|[yj]day|dayofyear|julianday", 1, 366),
+    "day": ("day(ofmonth)?|dy|dd?|tag|dag|d[ií]a|jour", 1, 31),
+    "hour": ("(decimal)?hour(ofday)?|hr|hh?|stunde|uur|hora|heure", 0, 24),
+    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit", 0, 24),
+    "minute": ("minutes?|min?|mn|minuto", 0, 59),
+    "second": ("seconds?|sec|ss?|sekunde", 0, 59),
+    "fraction": ("(?!)", 0, 1),  # of a second; this and the next are never known by a name
+    "half": ("(?!)", 0, 2),  # none, AM or PM
+    "other": ("(time)?decimal(date|year)?|elapsed|dekad|pentad|millisecond|msec", 0, 0),
+    "zone": ("tz(cd)?|.*timezone(code)?", 0, 0),
+}
+_AROUND_A_NAME = re.compile(r"[(\[].*|\b(local|utc|gmt|lst|start|sample|obs|iso|epi|mmwr)|\W")
 _TIME_WORDS = "t|year|yr|yy[ymd]*$|month|day|hour|zeit|jahr|monat"
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})\b|dat(e|um)|time(?! ?zone)")
 _GROUPING_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3})")
@@ -66,7 +82,10 @@ def is_missing(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(cell) is not None
+    number = re.match(
+        r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])", cell
+    )  # as 20200131 and 1.2020 may be
+    return not number and any(re.match(rf"(?i){day}([T ,_]|$|\d\d:)", cell) for day in _DAYS)
 
 
 def is_compact_date(cell: str) -> bool:
@@ -74,12 +93,13 @@ def is_compact_date(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return re.fullmatch(_CLOCK_ALONE, cell, re.IGNORECASE) is not None
+    return match_time(cell, "clock") is not None
 
 
-def match_time(cell: str) -> re.Match[str] | None:
-    """Where the parts of a date or a time stand in a cell."""
-    return next(filter(None, (re.fullmatch(form, cell, re.I | re.A) for form in _TIMES)), None)
+def match_time(cell: str, part: str) -> re.Match[str] | None:
+    """Where the fields of a date, or of another part of a time, stand in a cell."""
+    matches = (re.fullmatch(form, cell, re.I | re.A) for form in _FORMS.get(part, []))
+    return next(filter(None, matches), None)
 
 
 def is_number(cell: str) -> bool:
@@ -92,6 +112,13 @@ def is_value(cell: str) -> bool:
 
 def is_time_name(name: str) -> bool:
     return _TIME_NAME.match(name_key(name).replace("_", " ")) is not None
+
+
+def part_named(name: str) -> str | None:
+    """The part of a time that a name such as 'DoY' or 'Hour (LST)' stands for."""
+    name = name_key(name).replace("_", " ")
+    word = "elapsed" if re.match(r"time\W+(m?s|sec|min)", name) else _AROUND_A_NAME.sub("", name)
+    return next((part for part, (names, *_) in PARTS.items() if re.fullmatch(names, word)), None)
 
 
 def looks_like_data(cells: list[str]) -> bool:

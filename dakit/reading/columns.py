@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from dakit.reading.cells import is_date, is_missing, is_time_name, name_key
-from dakit.reading.parts import part_in, part_named
+from dakit.reading import cells as kind
+from dakit.reading.cells import is_date, is_missing, is_time_name, name_key, part_named
 from dakit.reading.table import Table
 from dakit.reading.values import NUMERIC_START, Mark
 
@@ -17,10 +17,15 @@ Column = str | int
 
 _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|qa|code|status|attributes)|quality|qn_\d+")
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(id|(station|site|serial)[ _]?(no|num|number))|station|stn")
+_FORMS = (("date", is_date), ("clock", kind.is_clock), ("half", re.compile("(?i)[ap]m$").match))
 # These are also rain in mm, manganese, humidity and so on, unless they continue a time.
 _SHORT_NAME = re.compile(r"(\w|mm|mon?|dd|hr|min?|mn|minutes|sec|ss|seconds|tag)\b")
 _FOLLOWS = {"hour": ("day", "day of the year"), "minute": ("hour",), "second": ("minute", "clock")}
 _CALENDARS = (["month", "day"], ["day of the year"], ["week"], ["month"], ["quarter"], ["day"])
+_WHOLE_TIME = re.compile(
+    r"(date|year month day|year day of the year)( clock( second)?| hour( minute( second)?)?)?"
+    r"( half)?|year (quarter|month|week)"
+)
 
 
 def as_list(columns: Any, argument: str) -> list[Column]:
@@ -66,7 +71,7 @@ def marks_for(table: Table, column: int, marks: Any, argument: str) -> list[Mark
 
 def time_columns(table: Table, time: list[Column]) -> list[int]:
     """The columns that together give the time, with the nearest column of zones."""
-    parts = _parts(table)
+    parts = parts_in(table)
     chosen = [locate(table, column, "time") for column in time] or _guess_time(table, parts)
     zones = [c for c, part in enumerate(parts) if part == "zone" and any(table.shapes[c])]
     nearest = sorted(zones, key=lambda c: abs(c - chosen[-1] - 1))[:1]
@@ -89,7 +94,7 @@ def value_columns(
     table: Table, columns: list[Column], times: list[int], missing: Any = None
 ) -> list[int]:
     """The columns asked for, or else all that hold measurements. The rest are noted."""
-    chosen, parts = [locate(table, column, "columns") for column in columns], _parts(table)
+    chosen, parts = [locate(table, column, "columns") for column in columns], parts_in(table)
     for column in set(chosen) & set(times):
         raise ValueError(f"{table.label(column)} is in both time= and columns=, or in by=")
     for column in [c for c in range(table.width) if c not in times + chosen]:
@@ -109,7 +114,7 @@ def value_columns(
 def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column | None:
     """A column with a few labels in it that gives each of these rows a time of its own."""
     most = max(2, len(rows) / min(2, len(np.unique(times[rows]))))
-    for column, part in enumerate(_parts(table)):
+    for column, part in enumerate(parts_in(table)):
         name, cells = name_key(table.name(column)), table.cells(column, rows)
         named = _IDENTIFIER.fullmatch(name) or re.search("station|site|depth|param", name)
         labels = named or not any(map(NUMERIC_START.match, table.shapes[column]))
@@ -120,23 +125,48 @@ def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column 
     return None
 
 
-def _parts(table: Table) -> list[str | None]:
-    """The part of a time in each column, where there is little doubt that it is one."""
-    names = list(map(name_key, [*table.names, ""]))
-    given, parts = list(map(part_named, names)), list[str | None]()
+def parts_in(table: Table, stated: Container[int] = ()) -> list[str | None]:
+    """The part of a time in each column. Doubt counts against any not ``stated`` to be a time."""
+    names, parts = list(map(name_key, [*table.names, ""])), list[str | None]()
+    given = list(map(part_named, names))
     for column, name in enumerate(names[:-1]):
-        part, before = part_in(table, column), parts[-1] if parts else None
-        if part == "clock" and not (before or given[column]):
-            part = "other"  # such as the time of the strongest gust
-        elif part == "date" and is_time_name(names[0]) and not re.search("dat|time|^yy", name):
-            part = part if column == 0 or any(map(is_date, table.shapes[column])) else None
-        elif part not in (None, "date", "clock", "half") and _SHORT_NAME.match(name):
+        before, doubted = parts[-1] if parts else None, column not in stated
+        part = "minute" if before == "hour" and name in ("mm", "m") else given[column]
+        sample = table.cells(column, slice(None, None, len(table.lines) // 50 + 1))
+        # Counts, and the ten digits of seconds since 1970, sometimes look like dates by chance.
+        needed = 0.9 if doubted or len(sample[0]) == 10 else 0.4
+        if forms := [form for form, test in _FORMS if table.where(column, test).mean() >= 0.5]:
+            # A clock with neither a name nor a date may be the time of the strongest gust.
+            part = "other" if forms == ["clock"] and doubted and not (before or part) else forms[0]
+        elif np.mean(list(map(kind.is_compact_date, sample))) > needed:
+            counts = column and is_time_name(names[0]) and not re.search("dat|time|^yy", name)
+            part = None if doubted and counts else "date"
+        elif part and doubted and _SHORT_NAME.match(name):
             fits = before in _FOLLOWS[part] if part in _FOLLOWS else "year" in given
             whole = part == "hour" or all(map(str.isdigit, table.shapes[column]))
             fresh = part not in parts and names[column + 1] != "max" and len(name) > 1
             part = part if fits and whole and fresh else None
         parts.append(part)
     return parts
+
+
+def identify(table: Table, columns: list[int]) -> dict[str, int]:
+    """The column of each part, the coarsest first, if together they make a time."""
+    held = parts_in(table, columns)
+    parts = [held[column] or "unknown" for column in columns]
+    # With no names the values must vouch for the usual order, as each part is held to its range.
+    if not table.header and (parts[0] == "date" or columns[2:] or b"12" in table.texts[columns[1]]):
+        usual = "date clock" if parts[0] == "date" else "year month day hour minute second"
+        if table.cell(0, columns[1]).isalpha() and len(table.cell(0, columns[0])) < 3:
+            usual = "day month year"
+        for place, part in enumerate(usual.split()[: len(parts)]):
+            parts[place] = parts[place].replace("unknown", part)
+    order = sorted(parts, key=["date", *kind.PARTS, "unknown"].index)
+    if not _WHOLE_TIME.fullmatch(" ".join(order)):
+        said = ", ".join(f"{table.label(c)} ({p})" for c, p in zip(columns, parts, strict=True))
+        remedy = "choose others with time=, or give a time_format= such as '%Y %m' or '%Y %j %H'"
+        raise ValueError(f"line {table.lines[0]}: {said} do not make a time; {remedy}")
+    return {part: columns[parts.index(part)] for part in order}
 
 
 def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
@@ -149,9 +179,9 @@ def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
         options = " or ".join(f"time={list(map(table.key, choice))}" for choice in choices)
         raise ValueError(f"line {table.lines[0]}: several columns hold dates; pass {options}")
     for column in dated:
-        timed = re.search(r":|^\d{10}", table.cell(0, column).removesuffix("T00:00:00"))
-        whole = clocks and timed and len(set(table.cells(column))) == len(table.lines)
-        return dated if whole else dated + clocks
+        # A date that has a time of day, other than midnight, needs no other column.
+        sample = re.sub("12:00(:00)? AM", "", " ".join(table.cells(column, slice(50))))
+        return dated if re.search(r"[1-9]\d?:|:\d?[1-9]|\d{10}", sample) else dated + clocks
     for rest in _CALENDARS:
         if {"year", *rest} <= set(parts):
             return [parts.index(part) for part in ["year", *rest]] + clocks * ("day" in rest[-1])

@@ -1,92 +1,154 @@
-"""From text to dates in UTC, with one order of day and month for the whole column."""
+"""From the columns of a time to dates in UTC. One column or several, each gives named fields."""
 
 import re
-from collections import defaultdict
 from datetime import datetime, tzinfo
 
 import numpy as np
 
-from dakit.reading.cells import MONTHS, Row, match_time
+from dakit.reading.cells import MONTHS, PARTS, Row, match_time, name_key, part_named
 from dakit.reading.table import Table
+from dakit.reading.values import time_numbers
 from dakit.support.checks import Array, Indices
-from dakit.support.dates import OUT_OF_BOUNDS
 
-_WORDS = {month: number for number, month in enumerate(MONTHS, 1)} | {"am": 0, "pm": 12}
+Fields = dict[str, Array]
+_WORDS = {month: number for number, month in enumerate(MONTHS, 1)} | {"am": 1, "pm": 2}
 # The North American abbreviations are those of the USGS's tz_cd column.
 _HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "HST": -10, "AKST": -9, "AKDT": -8}
 _HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]|(?=0$))(0?\d|1[0-4]):?([0-5]\d)?")
+_DESCRIBE = "correct it, or see time= and time_format= (such as '%d/%m/%y' for two-digit years)"
 
 
 def read_dates(
     table: Table, column: int, cells: list[str], time_format: str | None, dayfirst: bool | None
 ) -> np.ndarray:
-    """The dates in ``cells``, in UTC if they carry a zone. With none, the column's clock times."""
+    """The dates in ``cells``, in UTC if they carry a zone. Messages blame ``column``."""
     import pandas as pd
 
-    if time_format:
-        stamps = [cell.replace(" 24:00", " 00:00") for cell in cells]
-        parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
-        dates = after(parsed.to_numpy("M8[us]"), 86400 * np.array([" 24:00" in c for c in cells]))
-    elif cells:
+    if time_format is None:
         padded = ([""] * column + [cell] for cell in cells)
         table = Table(table.header, list(map(Row, table.lines.tolist(), padded)))
-        return to_utc(table, [column], read_dates(table, column, [], None, dayfirst), "", None)
-    else:
-        fields = split_fields(table, column)
-        day, month = fields["first"], fields["other"]
-        if not (_day_comes_first(table, column, day, month) if dayfirst is None else dayfirst):
-            day, month = month, day
-        month, day = np.fmax(month, fields["month"]), np.fmax(day, fields["day"])
-        dates = after(calendar_days(fields["year"], month, day), clock_seconds(fields))
-    # Without separators, a dropped digit still parses: 2020115 as 5 November.
-    size = 0 if cells and " " in cells[0] else max(map(len, table.shapes[column]))
-    bad = np.isnat(dates) | table.where(column, lambda cell: cell.isdigit() and len(cell) < size)
-    form = f"of the form {time_format!r}" if time_format else "with a four-digit year"
-    remedy = _patterns(cells[0] if cells else table.cell(0, column))
-    remedy = remedy if bad.all() else table.remedy(bad)
-    if cells and pd.__version__ < "3" and re.search(r"\b1[0-6]\d\d\b", cells[bad.argmax()]):
-        remedy = OUT_OF_BOUNDS
-    table.refuse(bad, column, f"is not a valid date {form}; {remedy}")
-    return dates
+        return to_utc(table, [column], read_parts(table, {"date": column}, "", dayfirst), "", None)
+    stamps = [cell.replace(" 24:00", " 00:00") for cell in cells]
+    parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
+    bad = np.asarray(parsed.isna())
+    remedy = table.remedy(bad, _DESCRIBE)
+    table.refuse(bad, column, f"is not a date of the form {time_format!r}; {remedy}")
+    return after(parsed.to_numpy("M8[us]"), 86400 * np.array([" 24:00" in cell for cell in cells]))
 
 
-def split_fields(table: Table, column: int) -> dict[str, Array]:
-    """Each row's year, month and so on, NaN if absent. A shape fixes where their digits stand."""
-    texts, codes = table.texts[column], table.codes[column]
-    fields: dict[str, Array] = defaultdict(lambda: np.full(len(texts), np.nan))
-    for cell, alike in table.shapes[column].items():
-        if match := match_time(cell):
-            digits = texts[alike].view(np.uint8).reshape(len(alike), -1).T
-            for name, text in match.groupdict("").items():
-                if text.isdigit():
-                    ten = np.array([10], np.uint16 if len(text) < 5 else float)  # small is fast
-                    number = np.polyval(digits[slice(*match.span(name))] - ord("0"), ten)
-                    fields[name][alike] = number / 10 ** len(text) if name == "fraction" else number
-                elif text and name in ("month", "half"):
-                    fields[name][alike] = _WORDS.get(text.lower(), 0)
-    return defaultdict(lambda: np.full(1, np.nan), {name: fields[name][codes] for name in fields})
-
-
-def calendar_days(year: Array, month: Array | int, day: Array | int) -> np.ndarray:
-    """Midnight on each day (the first, for NaN), or NaT where the calendar has no such day."""
-    valid = (year > 0) & (month >= 1) & (month <= 12)
-    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64).view("M8[M]")
-    days = after(months, 86400 * np.nan_to_num(day - 1))
-    return np.where(valid & (days.astype("M8[M]") == months), days, np.datetime64("NaT", "us"))
-
-
-def clock_seconds(fields: dict[str, Array]) -> np.ndarray:
-    """Seconds since midnight, or NaN where no clock shows such a time. A day may end at 24:00."""
-    hour, minute, second = (np.fmax(fields[name], 0) for name in ("hour", "minute", "second"))
-    valid = (minute < 60) & (second < 60) & ((hour < 13) | np.isnan(fields["half"]))
-    hour = np.where(np.isnan(fields["half"]), hour, hour - 12 * (hour >= 12) + fields["half"])
-    seconds = 3600 * hour + 60 * minute + second + np.fmax(fields["fraction"], 0)
-    return np.where(valid & (seconds <= 86400), seconds, np.nan)
+def read_parts(table: Table, found: dict[str, int], form: str, dayfirst: bool | None) -> np.ndarray:
+    """The times as the clock showed them, from the column of each part, the coarsest first."""
+    # A field that no column gives is at its lowest, so a period is dated by its start.
+    fields = {name: np.broadcast_to(low, len(table.lines)) for name, (_, low, _) in PARTS.items()}
+    for part, column in found.items():
+        if part in ("clock", "hour"):
+            reason = "is a second time of day, as the date has one; choose one with time="
+            table.refuse(_seconds(fields) != 0, column, reason)
+            fields["half"] = np.zeros(len(table.lines))  # of a date at 12:00 AM
+        own = _fields(table, column, part, form, dayfirst)
+        bad = np.zeros(len(table.lines), dtype=bool)
+        for name, values in own.items():
+            _, low, high = PARTS[name]
+            bad |= ~(((1000 if part == "year" else low) <= values) & (values < high + 1))
+        # Only the finest part may have a fraction, and only if its length never varies.
+        if part in own and (part != list(found)[-1] or part in ("quarter", "month", "week")):
+            bad |= own[part] != np.floor(own[part])
+        what = {"clock": "time of day", "half": "AM or PM"}.get(part, part)
+        table.refuse(bad, column, f"is not a valid {what}; {table.remedy(bad, _DESCRIBE)}")
+        fields |= own
+    seconds, clock = _seconds(fields), found.get("clock", found.get("hour", column))
+    table.refuse(np.isnan(seconds), clock, "is not a time of day; correct it")
+    return after(_days(table, found, fields, form), seconds)
 
 
 def after(dates: np.ndarray | np.datetime64, seconds: Array) -> np.ndarray:
     return np.asarray(dates + np.round(seconds * 1e6).astype("m8[us]"))
+
+
+def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | None) -> Fields:
+    """The fields in one column, the first NaN for a faulty cell. A shape fixes where they stand."""
+    unit = {"date": "year", "clock": "hour"}.get(part, part)
+    texts = table.texts[column]
+    fields = {unit: np.full(len(texts), np.nan)}
+    for cell, alike in table.shapes[column].items():
+        if match := match_time(cell, part):
+            letters = texts[alike].view(np.uint8).reshape(len(alike), -1).T
+            for name in filter(match.groupdict().get, [name for name in PARTS if name != "zone"]):
+                text, digits = match[name], letters[slice(*match.span(name))] - ord("0")
+                number = np.polyval(digits, np.array([10], np.uint16 if len(text) < 5 else float))
+                number = number / 10 ** len(text) if name == "fraction" else number
+                values = fields.setdefault(name, np.full(len(texts), float(PARTS[name][1])))
+                values[alike] = _WORDS.get(text.lower(), number)
+    fields = {name: values[table.codes[column]] for name, values in fields.items()}
+    if part == "date":
+        return _order_day_and_month(table, column, fields, dayfirst) if "day" in fields else fields
+    if not np.isnan(fields[unit]).all():
+        return fields
+    values = time_numbers(table, column, "," if "," in "".join(table.shapes[column]) else ".", None)
+    return _split_clock(table, column, values, form) if unit == "hour" else {unit: values}
+
+
+def _order_day_and_month(table: Table, column: int, read: Fields, dayfirst: bool | None) -> Fields:
+    """Dates like 03/04/2020 are read day first, and swapped if any of them shows the reverse."""
+    day, month = read["day"], read["month"]
+    either = table.where(column, re.compile(r"\d\d?\D\d\d?\D\d{4}").match)
+    proof, reverse = either & (day > 12), either & (month > 12) & (day <= 12)
+    if dayfirst is None and proof.any():
+        reason = f"has the month first, but line {table.lines[proof][0]} has the day first"
+        table.refuse(reverse, column, f"{reason}; correct the file")
+    elif dayfirst is None and not reverse.any():  # with points, the day is first everywhere
+        doubtful = either & (day != month) & ~table.where(column, lambda cell: "." in cell[:3])
+        table.refuse(doubtful, column, "is ambiguous; pass dayfirst=True or dayfirst=False")
+    swap = either & (reverse.any() if dayfirst is None else not dayfirst)
+    return read | {"day": np.where(swap, month, day), "month": np.where(swap, day, month)}
+
+
+def _split_clock(table: Table, column: int, values: Array, form: str) -> Fields:
+    """The hour, minute and second in a column of 6.5, 630 or 063000."""
+    name, sizes = name_key(table.name(column)), set(map(len, table.shapes[column]))
+    padded = sizes in ({4}, {6}) and all(map(str.isdigit, table.shapes[column]))
+    packed = form == "hhmm" or (not form and (padded or re.search("h.*m[min]", name)))
+    if not packed and (form == "hours" or part_named(name) == "hour"):
+        table.refuse(values >= 100, column, "is no hour; pass time_format='hhmm' if 130 is 01:30")
+        return {"hour": values}
+    # Under a name such as "Time", 0, 10, 20 may be minutes, and 6.30 half past six.
+    doubtful = values % 1 > 0 if packed or values.max() > 24 or (values % 5).any() else values > 0
+    table.refuse(doubtful, column, "is unclear; pass time_format='hours' or time_format='hhmm'")
+    if values.max() < 10_000 and "ss" not in name and not (padded and sizes == {6}):
+        values = values * (100 if packed or values.max() > 24 else 10_000)
+    return {"hour": values // 10_000, "minute": values // 100 % 100, "second": values % 100}
+
+
+def _seconds(fields: Fields) -> Array:
+    """Seconds since midnight, or NaN where no clock shows such a time. A day may end at 24:00."""
+    hour, half = fields["hour"], fields["half"]
+    hour = np.where(half, hour - 12 * (hour >= 12) + 12 * (half - 1), hour)
+    seconds = 3600 * hour + 60 * fields["minute"] + fields["second"] + fields["fraction"]
+    return np.where((seconds > 86400) | (half > 0) & (fields["hour"] >= 13), np.nan, seconds)
+
+
+def _days(table: Table, found: dict[str, int], fields: Fields, form: str) -> np.ndarray:
+    """Each day, counted from the start of its month or year, within which it must fall."""
+    months = 12 * (fields["year"] - 1970) + 3 * (fields["quarter"] - 1) + fields["month"] - 1
+    start = months.astype(np.int64).view("M8[M]")
+    offset = fields["day"] - 1 + fields["day of the year"] - 1 + 7 * (fields["week"] - 1)
+    yearly, days = found.keys() & {"week", "day of the year"}, after(start, 86400 * offset)
+    end = (start + np.timedelta64(12 if yearly else 1, "M")).astype("M8[us]")
+    column = next(found[p] for p in ["date", *yearly, "day", "year"] if p in found)
+    if "week" in found:
+        system = form or name_key(table.name(column))
+        if not re.search("iso|epi|mmwr", system):
+            options = "time_format='iso-week' (from Monday) or time_format='epi-week' (from Sunday)"
+            table.refuse([0], column, f"is a week, but of which calendar? Pass {options}")
+        # In both calendars week 1 holds 4 January, and a week's fourth day gives its year.
+        three, first = np.timedelta64(3, "D"), "Mon" if "iso" in system else "Sun"
+        days = np.busday_offset(days.astype("M8[D]") + three, 0, "backward", first)
+        end -= three
+    elif yearly and (seconds := _seconds(fields)).any():
+        end = after(end, seconds == 0)  # flux towers end a year at hour 0 of the day after its last
+    table.refuse(days >= end, column, "is not a valid date, being not in that year; correct it")
+    return days
 
 
 def to_utc(
@@ -96,7 +158,7 @@ def to_utc(
     zones = np.full(len(times), zone, object)
     for column in columns:
         for cell, alike in table.shapes[column].items():
-            if (match := match_time(cell)) and match.groupdict().get("zone"):
+            if (match := match_time(cell, "date") or match_time(cell, "clock")) and match["zone"]:
                 rows = np.isin(table.codes[column], alike)
                 zones[rows] = [each[match.start("zone") :] for each in table.cells(column, rows)]
     if not (local or zones.any()):
@@ -130,23 +192,3 @@ def _localise(table: Table, column: int, rows: Indices, times: np.ndarray, zone:
     unsettled = twice & (back.transform("sum") != 1)
     table.refuse(rows[unsettled], column, "came twice as summer time ended; add its offset")
     return np.where(back.cumsum().astype(bool), late, early)
-
-
-def _patterns(cell: str) -> str:
-    """Advice for dates like this one. With a two-digit year it gives every reading."""
-    if not (match := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \S+)?( [AP]M)?", cell)):
-        return "describe the dates with a time_format= such as '%d/%m/%Y', or choose another time="
-    mark, month, clock, half = match.groups("")
-    clock = ":".join([" %I" if half else " %H", "%M", "%S"][: clock.count(":") + bool(clock)])
-    days = map(f"{mark}%".join, ["dby"] if month.isalpha() else ["dmy", "mdy", "ymd"])
-    return "pass " + " or ".join(f"time_format='%{day}{clock}{half and ' %p'}'" for day in days)
-
-
-def _day_comes_first(table: Table, column: int, first: Array, other: Array) -> bool:
-    if (first > 12).any():
-        reason = f"has the month first, but line {table.lines[first > 12][0]} has the day first"
-        table.refuse((other > 12) & (first <= 12), column, f"{reason}; correct the file")
-    elif not (other > 12).any():  # dates with points are day first wherever they are used
-        doubtful = (abs(first - other) > 0) & ~table.where(column, lambda cell: "." in cell[:3])
-        table.refuse(doubtful, column, "is ambiguous; pass dayfirst=True or dayfirst=False")
-    return bool((first > 12).any() or not (other > 12).any())

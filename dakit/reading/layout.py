@@ -7,8 +7,7 @@ from itertools import islice, pairwise, takewhile
 import numpy as np
 
 from dakit.reading import cells as kind
-from dakit.reading.cells import Row, is_date, is_number, is_value, name_key
-from dakit.reading.parts import part_named
+from dakit.reading.cells import Row, is_date, is_number, is_value, name_key, part_named
 from dakit.reading.rows import as_rows, as_text, join_clocks
 from dakit.reading.table import Table
 from dakit.support.checks import check_integer
@@ -104,7 +103,8 @@ def _has_values(row: Row, numeric: list[int]) -> bool:
     # A lone 1 is the unit of a dimensionless quantity when the other cells are words.
     cells = [row.cell(c) for c in numeric if row.cell(c)]
     numbers = any(is_number(c) and (c != "1" or all(map(is_number, cells))) for c in cells)
-    return any(map(is_date, row.cells)) or (numbers and not any(map(kind.is_time_name, row.cells)))
+    dated = any(is_date(c) or re.match(r"\d\S*[-/]\d\d[-/]\d", c) for c in row.cells)  # or damaged
+    return dated or (numbers and not any(map(kind.is_time_name, row.cells)))
 
 
 def _is_metadata(row: Row) -> bool:

@@ -91,13 +91,22 @@ def read_observations(
     names = [column for column in time + columns + by if isinstance(column, str)]
     content = file.read_bytes() if isinstance(file, Path) else file.read()
     try:
-        table, separator = _table(content, names, separator, encoding, header, skip, sheet)
-        layout.check_widths(table, ragged, spaced=separator == " ")
+        if isinstance(content, bytes) and workbook.is_workbook(content):
+            records = workbook.workbook_rows(content, sheet, skip)
+            table = layout.find_table(records, [], names, header, spaced=False)
+        else:
+            text = decoding.Text(content, encoding)
+            if sheet is not None:
+                raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook")
+            table = _text_table(text, names, separator, header, skip)
+        layout.check_widths(table, ragged, spaced=table.separator == rows.SPACES)
         timing, labels = choose.time_columns(table, time), choose.find_stations(table, by)
-        times = read_times(table, timing, time_format, dayfirst, decimal, separator, time_zone)
+        times = read_times(
+            table, timing, time_format, dayfirst, decimal, table.separator, time_zone
+        )
         orders = [time_order(table, timing[0], times, sort, own) for own in table.stations.values()]
         chosen = choose.value_columns(table, columns, timing + labels, missing)
-        values, sides = _values(table, chosen, decimal, separator, missing, keep)
+        values, sides = _values(table, chosen, decimal, missing, keep)
     except ValueError as error:
         source = f"{file.name}: " if isinstance(file, Path) else ""
         given = {"missing=": missing is not None, "keep=": keep is not None, "skip=": bool(skip)}
@@ -105,11 +114,10 @@ def read_observations(
         hint = " (in one list with what you already pass)" if joins else ""
         raise ValueError(f"{source}{error}{hint}") from None
     times, places = np.unique(times, return_inverse=True)
-    grid = np.full((len(times), len(orders)), -1)  # the row for each time and station, if any
+    grid = np.full((2, len(times), len(orders), len(chosen)), np.nan)
     for station, order in enumerate(orders):
-        grid[places[order], station] = order
-    values = np.where(grid[..., None] < 0, np.nan, values.take(grid, 0)).reshape(len(times), -1)
-    sides = sides.take(grid, 0).reshape(values.shape)
+        grid[:, places[order], station] = values[order], sides[order]
+    values, sides = grid.reshape(2, len(times), -1)
     # A limit holds for its own cell only: a smaller value elsewhere is measured.
     limits = {k: np.where(sides == sign, values, np.nan) for k, sign in _SIDES if sign in sides}
     result = Observations(times, values, _names(table, chosen), origin, time_unit, **limits)
@@ -117,22 +125,10 @@ def read_observations(
     return result
 
 
-def _table(
-    content: bytes | str,
-    names: list[str],
-    separator: str | None,
-    encoding: str | None,
-    header: int | None,
-    skip: set[int],
-    sheet: str | int | None,
-) -> tuple[Table, str | None]:
-    """The table, and its separator (None for a workbook)."""
-    if isinstance(content, bytes) and workbook.is_workbook(content):
-        records = workbook.workbook_rows(content, sheet, skip)
-        return layout.find_table(records, [], names, header, spaced=False), None
-    text = decoding.Text(content, encoding)
-    if sheet is not None:
-        raise ValueError(f"sheet={sheet!r} was given, but the file is text and not a workbook")
+def _text_table(
+    text: decoding.Text, names: list[str], separator: str | None, header: int | None, skip: set[int]
+) -> Table:
+    """The table in a text, split at the separator that is given or found."""
     mark = separator or rows.detect_separator(text.lines)
     comments = [row for row in rows.comment_rows(text.lines, mark) if row.line not in skip]
     body = rows.cell_text(text.lines, mark, skip | {row.line for row in comments})
@@ -143,25 +139,21 @@ def _table(
         above = text.lines[table.header.line - 1 if table.header else max(table.lines[0] - 2, 0)]
         named = is_time_name(above) and len(above.split()) == table.width > above.count(mark) + 1
         if named or any(rows.is_unsplit(cell, mark) for shapes in table.shapes for cell in shapes):
-            return _table(content, names, rows.SPACES, encoding, header, skip, sheet)
+            return _text_table(text, names, rows.SPACES, header, skip)
     text.check_names(table.header.line if table.header else 0, table.names)
-    return table, mark
+    table.separator = mark
+    return table
 
 
 def _values(
-    table: Table,
-    columns: list[int],
-    decimal: str | None,
-    separator: str | None,
-    missing: Marks,
-    keep: Marks,
+    table: Table, columns: list[int], decimal: str | None, missing: Marks, keep: Marks
 ) -> tuple[Array, Array]:
     """The values, and -1 or 1 where a value is a lower or upper detection limit."""
     values, sides, measured = [], [], []
     for column in columns:
         gaps = choose.marks_for(table, column, missing, "missing")
         kept = choose.marks_for(table, column, keep, "keep")
-        values.append(read_values(table, column, decimal, separator, gaps, kept))
+        values.append(read_values(table, column, decimal, table.separator, gaps, kept))
         below, above = (table.where(column, re.compile(signs).match) for signs in ("[<≤]", "[>≥]"))
         sides.append((above.view(np.int8) - below) * ~np.isnan(values[-1]))
         measured.append((column, np.where(sides[-1], np.nan, values[-1]), mark_numbers(kept)))

@@ -20,6 +20,7 @@ class Table:
     """Row i has the bytes ``texts[c][codes[c][i]]`` in column c; ``shapes[c]`` groups the texts."""
 
     width = 0
+    separator: str | None = None  # a workbook has none
 
     def __init__(self, header: Row | None, rows: list[Row] | str, start: int = 0) -> None:
         """``rows`` may be the `cell_text` of a file, whose data begin on line ``start``."""

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from dakit.reading import dates, parts
-from dakit.reading.cells import is_compact_date, is_missing, name_key
-from dakit.reading.columns import station_column
+from dakit.reading import dates
+from dakit.reading.cells import name_key, part_named
+from dakit.reading.columns import identify, parts_in, station_column
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
 from dakit.support.checks import Array, Indices
@@ -36,10 +36,8 @@ def read_times(
     """The time of each row: datetime64 for dates, in UTC if their zone is known, or floats."""
     if time_zone is not None and time_zone not in [*available_timezones()]:
         raise ValueError(f"time_zone={time_zone!r} is not a zone like 'Europe/London'")
-    zone = next((c for c in columns[1:] if parts.part_in(table, c) == "zone"), None)
+    zone = next((c for c in columns[1:] if part_named(table.name(c)) == "zone"), None)
     first, *others = clock = [column for column in columns if column != zone]
-    absent = table.where(first, is_missing)
-    table.refuse(absent, first, f"leaves the row without a time; {table.remedy(absent)}")
     form = str(time_format or "") or ("" if others else _detect_format(table, first))
     if form and "%" not in form and form not in (PART_FORMATS if others else NUMERIC_FORMATS):
         named = f"{NUMERIC_FORMATS} for one column or {PART_FORMATS} for several"
@@ -48,13 +46,16 @@ def read_times(
         table.refuse([0] if time_zone else [], first, "is not a local date, so takes no time_zone=")
         numbers = time_numbers(table, first, decimal, separator)
         return numbers if form == "number" else _from_numbers(table, first, numbers, form)
+    # Without separators, a dropped digit still parses: 2020115 as 5 November.
+    size = 0 if others else max(map(len, filter(str.isdigit, table.shapes[first])), default=0)
+    short = table.where(first, lambda cell: cell.isdigit() and len(cell) < size)
+    table.refuse(short, first, "is not a valid date, as it lacks a digit; correct it")
     if "%" in form:
         pieces = zip(*map(table.cells, columns if " %z" in form.lower() else clock), strict=True)
         times = dates.read_dates(table, first, list(map(" ".join, pieces)), form, dayfirst)
-    elif others:
-        times = parts.read_parts(table, clock, form, dayfirst)
     else:
-        times = dates.read_dates(table, first, [], None, dayfirst)
+        found = identify(table, clock) if others else {"date": first}
+        times = dates.read_parts(table, found, form, dayfirst)
     # A pattern's own zone has been applied, and a day's date stays as it is.
     clocked = ":" in table.cell(0, clock[-1]) or (times != times.astype("M8[D]")).any()
     if "%z" in form.lower() or not (clocked or time_zone):
@@ -109,12 +110,10 @@ def _detect_format(table: Table, column: int) -> str:
     """'number', or nothing for dates. Digits that could be either stop it."""
     sample = table.cells(column, slice(None, None, len(table.lines) // 200 + 1))
     name = name_key(table.name(column))
-    digits = [cell for cell in sample if cell[0].isdigit()] or [""]
+    digits = [cell for cell in sample if cell[:1].isdigit()] or [""]
     forms = [f for f, shape in _MAYBE_DATES.items() if all(re.fullmatch(shape, c) for c in digits)]
-    # Ten digits are also seconds since 1970, a few of which look like dates by chance.
-    compact = np.mean([is_compact_date(c) for c in sample]) > (0.9 if len(sample[0]) == 10 else 0.4)
     monthly = "%m.%Y" in forms and re.match("dat|mon", name)
-    if compact or monthly or parts.part_in(table, column) == "date":
+    if monthly or parts_in(table, [column])[column] == "date":
         return ""
     if re.fullmatch(r"[1-7]\d{4}([.,]\d*)?", sample[0]) and re.search(r"\bdat[eu]|timestamp", name):
         forms.append("excel")  # serial days, from 1927 to 2119

@@ -259,8 +259,8 @@ def test_one_message_gives_every_code_of_a_buoy_by_its_column():
     assert f"missing={EXPORTS['NDBC, historical'][1]['missing']}" in str(refusal.value)
 
 
-def test_two_digit_years_are_offered_whole_patterns():
-    with pytest.raises(ValueError, match=r"line 3.*time_format='%m/%d/%y %I:%M:%S %p'"):
+def test_two_digit_years_are_refused():
+    with pytest.raises(ValueError, match=r"line 3.*time_format="):
         read_observations(io.StringIO(HOBO))
 
 

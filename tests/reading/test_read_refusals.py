@@ -43,9 +43,6 @@ LONDON = "t,q|2021-10-31 00:30,1|2021-10-31 01:00,1|2021-10-31 01:00,1|2021-10-3
 DOUBTFUL = [
     ("d,q|03/04/2020,1|04/04/2020,2", 0, 2, "dayfirst", [0, 1], [1, 2]),
     ("d,q|03/04/2020,1|04/04/2020,2", 1, 2, "dayfirst", [0, 31], [1, 2]),
-    ("d,q|13/04/20,1|14/04/20,2", 0, 2, "time_format", [0, 1], [1, 2]),
-    ("d,q|04/13/20 12:00 AM,1|04/13/20 12:00 PM,2", 1, 2, "time_format", [0, 0.5], [1, 2]),
-    ("d,q|31-Jan-20 12:00,1|31-Jan-20 24:00,2", 0, 2, "time_format", [0, 0.5], [1, 2]),
     ("d,q|202012,1|202101,2", 0, 2, "time_format", [0, 31], [1, 2]),
     ("d,q|12.2020,1|1.2021,2", 0, 2, "time_format", [0, 31], [1, 2]),
     ("d,q|2020366,1|2021001,2", 0, 2, "time_format", [0, 1], [1, 2]),
@@ -128,6 +125,21 @@ def test_advice_adds_up():
     assert_array_equal(observations.values, [[NAN, 99], [NAN, 98], [1, NAN], [2, 100]])
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "pattern"),
+    [
+        ("13/04/20 00:00", "13/04/20 12:00", "%d/%m/%y %H:%M"),
+        ("04/13/20 12:00 AM", "04/13/20 12:00 PM", "%m/%d/%y %I:%M %p"),
+        ("31-Jan-20 12:00", "31-Jan-20 24:00", "%d-%b-%y %H:%M"),
+    ],
+)
+def test_two_digit_years_need_a_pattern(first, second, pattern):
+    text = f"d,q|{first},1|{second},2"
+    with pytest.raises(ValueError, match=r"line 2.*time_format=.*two-digit years"):
+        read(text)
+    assert_array_equal(read(text, time_format=pattern).times, [0, 0.5])
+
+
 def test_advice_for_milliseconds():
     text = "t,q|1600000000000,1|1600086400000,2"
     with pytest.raises(ValueError, match=r"line 2.*too large.*time_format='unix-ms'"):
@@ -146,7 +158,7 @@ NO_SHORT_CUT = [
     ("d,q|20200114,1|2020115,5|20201201,2", "line 3.*not a valid date"),
     ("d,q|2020-01-0x,5|2020-01-02,1|2020-01-03,2", "line 2.*not a valid date"),
     ("date,q|depth,10|2020-01-01,1|2020-01-02,2", "line 2.*not a valid date"),
-    ("d,q|,5|2020-01-02,1|2020-01-03,2", "line 2.*without a time"),
+    ("d,q|,5|2020-01-02,1|2020-01-03,2", "line 2.*not a valid date"),
     ("t,q|0,1|1,2|1,3", "line 4.*repeats the time of line 3"),
     ("t,q,flag|0,1,A|1,2,P|1,3,A", "line 4.*repeats"),
     ("t,q|0,1|1,2,5|2,3", "line 3 has 3 cells"),
@@ -166,17 +178,17 @@ NO_SHORT_CUT = [
     ("t;q|0;1,5|1;2.5|2;3,5", "line 3.*decimal"),
     ("d,q|13/01/2020,1|01/14/2020,2", "line 3.*month first.*line 2"),
     ("d,q|2020-01-01T00:00Z,1|2020-01-01T06:00,2", "line 3.*no time zone"),
-    ("year,month,q|2020,12,1|2020,13,2", "line 3.*not a possible month"),
+    ("year,month,q|2020,12,1|2020,13,2", "line 3.*not a valid month"),
     ("year,month,day,q|2021,2,28,1|2021,2,29,2", "line 3.*not in that year"),
     ("year,doy,q|2021,365,1|2021,366,2", "line 3.*not in that year"),
     ("year,iso week,q|2021,52,1|2021,53,2", "line 3.*not in that year"),
-    ("year,doy,hour,q|2021,5,24,1|2021,5,25,2", "line 3.*not a possible hour"),
-    ("year,doy,hour,q|2021,5.5,1,1|2021,6,2,2", "line 2.*not a possible day"),
-    ("date,hour,minute,q|2021-01-01,1,0,1|2021-01-01,1,75,2", "line 3.*not a possible minute"),
-    ("date,time,q|2021-01-01,30,1|2021-01-01,90,2", "line 3.*not a time of day"),
-    ("date,time,q|2021-01-01,06:00,1|2021-01-02,,2", "line 3.*not a possible hour"),
+    ("year,doy,hour,q|2021,5,24,1|2021,5,25,2", "line 3.*not a valid hour"),
+    ("year,doy,hour,q|2021,5.5,1,1|2021,6,2,2", "line 2.*not a valid day"),
+    ("date,hour,minute,q|2021-01-01,1,0,1|2021-01-01,1,75,2", "line 3.*not a valid minute"),
+    ("date,time,q|2021-01-01,30,1|2021-01-01,90,2", "line 3.*not a valid time of day"),
+    ("date,time,q|2021-01-01,06:00,1|2021-01-02,,2", "line 3.*not a valid time of day"),
     ("date,Time (s),q|2021-01-01,0,1|2021-01-01,30,2", "line 3.*repeats"),
-    ("date,time,h,q|2021-01-01,07:15,PM,1|2021-01-02,07:15,P,2", "line 3.*neither AM nor PM"),
+    ("date,time,h,q|2021-01-01,07:15,PM,1|2021-01-02,07:15,P,2", "line 3.*not a valid AM or PM"),
     ("year,day,q|2021,5,1|2021,6,2", "line 2.*do not make a time"),
 ]
 
@@ -193,6 +205,7 @@ def test_no_advice_loses_or_moves_a_measurement(text, message):
     [
         ("", {}, "no rows of data"),
         ("t,q|", {}, "no rows of data"),
+        ("d,q|202.-01-01,.|2020-01-02,1", {}, "line 2.*not a valid date"),
         ("t,10", {"time": "t"}, "no rows of data"),
         ("t,q|0,1", {"columns": "flow"}, r"columns='flow' is not among .*\['t', 'q'\]"),
         ("t,q|0,1", {"columns": 2}, "columns=2 is outside"),
@@ -221,7 +234,7 @@ def test_no_advice_loses_or_moves_a_measurement(text, message):
         ("t,q|1600000000,1", {"time_format": "excel"}, "line 2.*too large"),
         ("Year,Period,q|2020,1,5", {"time": ["Year", "Period"]}, r"'Period' \(unknown\)"),
         ("2020,1,5|2020,4,6", {"time": [0, 1]}, "do not make a time.*time_format="),
-        ("d,h,q|2020-01-01 06:00,7,1", {"time": ["d", "h"]}, "line 2.*differs from the time"),
+        ("d,h,q|2020-01-01 06:00,7,1", {"time": ["d", "h"]}, "line 2.*a second time of day"),
     ],
 )
 def test_refusals(text, options, message):
