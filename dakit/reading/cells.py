@@ -5,7 +5,9 @@ import unicodedata
 from typing import NamedTuple
 
 _MISSING_WORDS = {"nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing"}
-MISSING_MARKS = frozenset(_MISSING_WORDS | {"", "-", "--", "---", "\N{EM DASH}", ".", "?"})
+MISSING_MARKS = frozenset(
+    _MISSING_WORDS | {"", "no data", "-", "--", "---", "\N{EM DASH}", ".", "?"}
+)
 FOOTNOTES = "*#$†‡"
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -24,30 +26,12 @@ _DAYS = (
     rf"{_MONTH}[- /]?(?P<day>\d\d?),? {_YEAR}(?!:)",
     rf"(?P<day>\d\d?)?\.?[- /]?{_MONTH}[- /]?{_YEAR}",
     r"(?P<month>\d\d?)[/.](?P<year>\d{4})$",
-    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?!\d(\d\d)*$)",  # unless a digit is lost
 )
 # The forms in which each part may be written, other than as a plain number.
 _FORMS = {"date": [rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS], "month": [_MONTH]}
 _FORMS |= {"clock": [rf"(?=\d\d?:\d\d){_CLOCK}"], "half": ["(?P<half>[AP]M)"]}
 _FORMS |= {"quarter": [r"Q(?P<quarter>\d)"]}
-# The spellings of each part, and the range of its values, from the coarsest to the finest.
-PARTS = {
-    "year": ("year|yr|yy|yyyy|y|jahr|jaar|a[nñ]o|ann[eé]e", 1, 9999),
-    "quarter": ("quarter|qtr|quartal", 1, 4),
-    "month": ("month|mnth|mon?|mm?|monat|maand|mes|mois", 1, 12),
-    "week": ("week(no|number|ofyear)?|wk|woche", 1, 53),
-    "day of the year": ("doy|[yj]day|dayofyear|julianday", 1, 366),
-    "day": ("day(ofmonth)?|dy|dd?|tag|dag|d[ií]a|jour", 1, 31),
-    "hour": ("(decimal)?hour(ofday)?|hr|hh?|stunde|uur|hora|heure", 0, 24),
-    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit", 0, 24),
-    "minute": ("minutes?|min?|mn|minuto", 0, 59),
-    "second": ("seconds?|sec|ss?|sekunde", 0, 59),
-    "fraction": ("(?!)", 0, 1),  # of a second; this and the next are never known by a name
-    "half": ("(?!)", 0, 2),  # none, AM or PM
-    "other": ("(time)?decimal(date|year)?|elapsed|dekad|pentad|millisecond|msec", 0, 0),
-    "zone": ("tz(cd)?|.*timezone(code)?", 0, 0),
-}
-_AROUND_A_NAME = re.compile(r"[(\[].*|\b(local|utc|gmt|lst|start|sample|obs|iso|epi|mmwr)|\W")
 _TIME_WORDS = "t|year|yr|yy[ymd]*$|month|day|hour|zeit|jahr|monat"
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})\b|dat(e|um)|time(?! ?zone)")
 _GROUPING_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3})")
@@ -82,10 +66,9 @@ def is_missing(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    number = re.match(
-        r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])", cell
-    )  # as 20200131 and 1.2020 may be
-    return not number and any(re.match(rf"(?i){day}([T ,_]|$|\d\d:)", cell) for day in _DAYS)
+    # 20200131 and 1.2020 may be numbers, and 2020-1 a quarter.
+    other = re.match(r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])|\d{4}[-/]\d$", cell)
+    return not other and any(re.match(rf"(?i){day}([T ,_]|$|\d\d:)", cell) for day in _DAYS)
 
 
 def is_compact_date(cell: str) -> bool:
@@ -112,13 +95,6 @@ def is_value(cell: str) -> bool:
 
 def is_time_name(name: str) -> bool:
     return _TIME_NAME.match(name_key(name).replace("_", " ")) is not None
-
-
-def part_named(name: str) -> str | None:
-    """The part of a time that a name such as 'DoY' or 'Hour (LST)' stands for."""
-    name = name_key(name).replace("_", " ")
-    word = "elapsed" if re.match(r"time\W+(m?s|sec|min)", name) else _AROUND_A_NAME.sub("", name)
-    return next((part for part, (names, *_) in PARTS.items() if re.fullmatch(names, word)), None)
 
 
 def looks_like_data(cells: list[str]) -> bool:

@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from dakit.reading import cells as kind
-from dakit.reading.cells import is_date, is_missing, is_time_name, name_key, part_named
+from dakit.reading.cells import is_date, is_missing, is_time_name, name_key
+from dakit.reading.parts import parts_in
 from dakit.reading.table import Table
 from dakit.reading.values import NUMERIC_START, Mark
 
@@ -17,15 +17,11 @@ Column = str | int
 
 _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|qa|code|status|attributes)|quality|qn_\d+")
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(id|(station|site|serial)[ _]?(no|num|number))|station|stn")
-_FORMS = (("date", is_date), ("clock", kind.is_clock), ("half", re.compile("(?i)[ap]m$").match))
-# These are also rain in mm, manganese, humidity and so on, unless they continue a time.
-_SHORT_NAME = re.compile(r"(\w|mm|mon?|dd|hr|min?|mn|minutes|sec|ss|seconds|tag)\b")
-_FOLLOWS = {"hour": ("day", "day of the year"), "minute": ("hour",), "second": ("minute", "clock")}
-_CALENDARS = (["month", "day"], ["day of the year"], ["week"], ["month"], ["quarter"], ["day"])
-_WHOLE_TIME = re.compile(
-    r"(date|year month day|year day of the year)( clock( second)?| hour( minute( second)?)?)?"
-    r"( half)?|year (quarter|month|week)"
+_STATION = re.compile(
+    r"(station|site|stn|well)([ _]?(id|no|num|number|name|code))?"
+    r"|(gauge|sensor|logger|location)[ _]?(id|no|name)"
 )
+_CALENDARS = (["month", "day"], ["day of the year"], ["week"], ["month"], ["quarter"], ["day"])
 
 
 def as_list(columns: Any, argument: str) -> list[Column]:
@@ -90,6 +86,19 @@ def find_stations(table: Table, by: list[Column]) -> list[int]:
     return columns
 
 
+def check_stations(table: Table, by: list[Column]) -> None:
+    """Refuse to make one series of several stations, even if their times never clash."""
+    for column in (c for c, name in enumerate(table.names) if _STATION.fullmatch(name_key(name))):
+        measured = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in table.shapes[column])
+        for rows in [] if measured else table.stations.values():
+            labels = table.texts[column][table.codes[column][rows]]
+            other = (labels != labels[0]) & (labels != b"") & (labels[0] != b"")
+            if other.any() and len(set(labels)) < len(rows):  # a cruise visits each station once
+                apart = [*by, table.key(column)] if by else table.key(column)
+                remedy = f"pass by={apart!r}" + " (or False, if all make one series)" * (not by)
+                table.refuse(rows[other], column, f"is a second station; {remedy}")
+
+
 def value_columns(
     table: Table, columns: list[Column], times: list[int], missing: Any = None
 ) -> list[int]:
@@ -100,10 +109,11 @@ def value_columns(
     for column in [c for c in range(table.width) if c not in times + chosen]:
         marks = [name_key(str(mark)) for mark in marks_for(table, column, missing, "missing")]
         cells = [c for c in table.shapes[column] if not is_missing(c) and name_key(c) not in marks]
+        end = column + 1 if table.header else None  # without names, a blank column holds a place
         reason = _fault(table, column, cells) if not parts[column] else "a time, not in time="
         if reason and (parts[column] == "clock" or not columns):
             table.left_out.append(f"{table.label(column)}: {reason}")
-        elif not columns and (cells or table.name(column)):
+        elif not columns and (table.name(column) or any(map(any, table.shapes[column:end]))):
             chosen.append(column)
     if not chosen:
         notes = "".join(f"; left out {note}" for note in table.left_out)
@@ -118,87 +128,66 @@ def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column 
         name, cells = name_key(table.name(column)), table.cells(column, rows)
         named = _IDENTIFIER.fullmatch(name) or re.search("station|site|depth|param", name)
         labels = named or not any(map(NUMERIC_START.match, table.shapes[column]))
-        other = part or re.search("flag|status|qual|note|season|_cd$", name) or not all(cells)
+        other = (
+            part
+            or re.search("flag|status|qual|note|season|period|unit|_cd$", name)
+            or not all(cells)
+        )
         distinct = len(set(zip(times[rows], cells, strict=True))) == len(rows)
         if labels and not other and 1 < len(set(cells)) <= most and distinct:
             return table.key(column)
     return None
 
 
-def parts_in(table: Table, stated: Container[int] = ()) -> list[str | None]:
-    """The part of a time in each column. Doubt counts against any not ``stated`` to be a time."""
-    names, parts = list(map(name_key, [*table.names, ""])), list[str | None]()
-    given = list(map(part_named, names))
-    for column, name in enumerate(names[:-1]):
-        before, doubted = parts[-1] if parts else None, column not in stated
-        part = "minute" if before == "hour" and name in ("mm", "m") else given[column]
-        sample = table.cells(column, slice(None, None, len(table.lines) // 50 + 1))
-        # Counts, and the ten digits of seconds since 1970, sometimes look like dates by chance.
-        needed = 0.9 if doubted or len(sample[0]) == 10 else 0.4
-        if forms := [form for form, test in _FORMS if table.where(column, test).mean() >= 0.5]:
-            # A clock with neither a name nor a date may be the time of the strongest gust.
-            part = "other" if forms == ["clock"] and doubted and not (before or part) else forms[0]
-        elif np.mean(list(map(kind.is_compact_date, sample))) > needed:
-            counts = column and is_time_name(names[0]) and not re.search("dat|time|^yy", name)
-            part = None if doubted and counts else "date"
-        elif part and doubted and _SHORT_NAME.match(name):
-            fits = before in _FOLLOWS[part] if part in _FOLLOWS else "year" in given
-            whole = part == "hour" or all(map(str.isdigit, table.shapes[column]))
-            fresh = part not in parts and names[column + 1] != "max" and len(name) > 1
-            part = part if fits and whole and fresh else None
-        parts.append(part)
-    return parts
-
-
-def identify(table: Table, columns: list[int]) -> dict[str, int]:
-    """The column of each part, the coarsest first, if together they make a time."""
-    held = parts_in(table, columns)
-    parts = [held[column] or "unknown" for column in columns]
-    # With no names the values must vouch for the usual order, as each part is held to its range.
-    if not table.header and (parts[0] == "date" or columns[2:] or b"12" in table.texts[columns[1]]):
-        usual = "date clock" if parts[0] == "date" else "year month day hour minute second"
-        if table.cell(0, columns[1]).isalpha() and len(table.cell(0, columns[0])) < 3:
-            usual = "day month year"
-        for place, part in enumerate(usual.split()[: len(parts)]):
-            parts[place] = parts[place].replace("unknown", part)
-    order = sorted(parts, key=["date", *kind.PARTS, "unknown"].index)
-    if not _WHOLE_TIME.fullmatch(" ".join(order)):
-        said = ", ".join(f"{table.label(c)} ({p})" for c, p in zip(columns, parts, strict=True))
-        remedy = "choose others with time=, or give a time_format= such as '%Y %m' or '%Y %j %H'"
-        raise ValueError(f"line {table.lines[0]}: {said} do not make a time; {remedy}")
-    return {part: columns[parts.index(part)] for part in order}
-
-
 def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
     """A date or a year with its finer parts, else a column named like a time, else the first."""
     clock = ["clock"] if "clock" in parts else ["hour", "minute"]
-    clocks = [parts.index(part) for part in [*clock, "second", "half"] if part in parts]
+    clocks = [parts.index(p) for p in [*clock, "second", "millisecond", "half"] if p in parts]
+    if "clock" in parts and table.cell(0, clocks[0]).count(":") > 1:  # it has its own seconds
+        clocks = [column for column in clocks if parts[column] != "second"]
     dated = [c for c, part in enumerate(parts) if part == "date"]
     if (dated := [c for c in dated if any(map(is_date, table.shapes[c]))] or dated)[1:]:
         choices = [[c, c + 1] if parts[c + 1 : c + 2] == ["clock"] else [c] for c in dated]
         options = " or ".join(f"time={list(map(table.key, choice))}" for choice in choices)
         raise ValueError(f"line {table.lines[0]}: several columns hold dates; pass {options}")
     for column in dated:
-        # A date that has a time of day, other than midnight, needs no other column.
-        sample = re.sub("12:00(:00)? AM", "", " ".join(table.cells(column, slice(50))))
-        return dated if re.search(r"[1-9]\d?:|:\d?[1-9]|\d{10}", sample) else dated + clocks
+        return dated + clocks if clocks and _completes(table, parts, column, clocks[0]) else dated
     for rest in _CALENDARS:
         if {"year", *rest} <= set(parts):
             return [parts.index(part) for part in ["year", *rest]] + clocks * ("day" in rest[-1])
     names = list(map(name_key, table.names))
-    # A lone T is more often a temperature, unless it is the first column that could be a quantity.
-    start = int(names[1:2] == ["t"] and _fault(table, 0, list(table.shapes[0])) is not None)
-    named = (c for c, name in enumerate(names) if is_time_name(name))
-    return [next((c for c in named if c == start or not re.match(r"t(\b|_)", names[c])), 0)]
+    # T and days are more often quantities, unless they come first or after the rows' labels.
+    loose = re.compile(r"(t|days|hours|minutes|seconds|weeks|years)(\b|_)").match
+    labels = _fault(table, 0, list(table.shapes[0])) or _STATION.fullmatch(names[0])
+    if labels and names[1:] and (loose(names[1]) or parts[1]):
+        return [1]
+    named = (c for c, name in enumerate(names) if is_time_name(name) and not (c and loose(name)))
+    if (found := next(named, None)) is None and {"y", "m", "d"} <= set(names):
+        remedy = "if they are, list them in time=, with any hour"
+        raise ValueError(f"line {table.lines[0]}: Y, M and D may be a date; {remedy}")
+    return [found or 0]
+
+
+def _completes(table: Table, parts: list[str | None], date: int, clock: int) -> bool:
+    """Whether a column gives the time of day of a date, which must have none but midnight."""
+    dates = table.cells(date, slice(1000))
+    if re.search(r"[1-9]\d?:|:\d?[1-9]|\d{10}", re.sub("12:00(:00)? AM", "", " ".join(dates))):
+        return False
+    # Beside daily rows, a column named Time may count the days, or time the strongest gust.
+    beside = all(parts[min(date, clock) : max(date, clock)])
+    like_a_clock = any(re.search(r":|\d{3}", cell) for cell in table.shapes[clock])
+    return parts[clock] != "clock" or (beside and like_a_clock) or len(set(dates)) < len(dates)
 
 
 def _fault(table: Table, column: int, cells: list[str]) -> str | None:
     """Why a column with cells of these shapes is not a quantity, if it is not."""
-    name, fractions = table.name(column), re.search(r"\d[.,]\d", " ".join(cells))
+    name, fraction = table.name(column), r"\d[.,]\d" if table.sep == ";" else r"\d\.\d"
     if name in ("#", "RECORD", "No", "No.") or (table.header and not column and not name):
         return "row numbers"
     # NO and Cd are chemicals, and so is soil_cd if it has fractions.
-    coded = re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name) and not fractions
+    coded = re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name) and not re.search(
+        fraction, " ".join(cells)
+    )
     if coded or _FLAG.fullmatch(name.lower()) or _IDENTIFIER.fullmatch(name.lower()):
         return "named like a flag or an identifier"
     # A column with '12 mm' in it is kept, so that it is refused and not dropped.

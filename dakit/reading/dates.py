@@ -5,7 +5,8 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from dakit.reading.cells import MONTHS, PARTS, Row, match_time, name_key, part_named
+from dakit.reading.cells import MONTHS, Row, is_missing, match_time, name_key
+from dakit.reading.parts import PARTS, part_named
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
 from dakit.support.checks import Array, Indices
@@ -16,7 +17,6 @@ _WORDS = {month: number for number, month in enumerate(MONTHS, 1)} | {"am": 1, "
 _HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "HST": -10, "AKST": -9, "AKDT": -8}
 _HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]|(?=0$))(0?\d|1[0-4]):?([0-5]\d)?")
-_DESCRIBE = "correct it, or see time= and time_format= (such as '%d/%m/%y' for two-digit years)"
 
 
 def read_dates(
@@ -31,9 +31,11 @@ def read_dates(
         return to_utc(table, [column], read_parts(table, {"date": column}, "", dayfirst), "", None)
     stamps = [cell.replace(" 24:00", " 00:00") for cell in cells]
     parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
-    bad = np.asarray(parsed.isna())
-    remedy = table.remedy(bad, _DESCRIBE)
-    table.refuse(bad, column, f"is not a date of the form {time_format!r}; {remedy}")
+    # Without separators, a dropped digit still parses: 2020115 as 5 November.
+    sizes = np.array([len(cell) for cell in cells])
+    bad = parsed.isna() | (cells[0].isdigit() & (sizes < sizes.max()))
+    remedy = _patterns(cells[0]) if bad.all() else table.remedy(bad)
+    table.refuse(bad, column, f"does not give a date of the form {time_format!r}; {remedy}")
     return after(parsed.to_numpy("M8[us]"), 86400 * np.array([" 24:00" in cell for cell in cells]))
 
 
@@ -55,7 +57,9 @@ def read_parts(table: Table, found: dict[str, int], form: str, dayfirst: bool | 
         if part in own and (part != list(found)[-1] or part in ("quarter", "month", "week")):
             bad |= own[part] != np.floor(own[part])
         what = {"clock": "time of day", "half": "AM or PM"}.get(part, part)
-        table.refuse(bad, column, f"is not a valid {what}; {table.remedy(bad, _DESCRIBE)}")
+        first = " ".join(table.cell(0, each) for each in found.values())
+        remedy = _patterns(first) if bad.all() else table.remedy(bad)
+        table.refuse(bad, column, f"is not a valid {what}; {remedy}")
         fields |= own
     seconds, clock = _seconds(fields), found.get("clock", found.get("hour", column))
     table.refuse(np.isnan(seconds), clock, "is not a time of day; correct it")
@@ -83,10 +87,23 @@ def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | No
     fields = {name: values[table.codes[column]] for name, values in fields.items()}
     if part == "date":
         return _order_day_and_month(table, column, fields, dayfirst) if "day" in fields else fields
-    if not np.isnan(fields[unit]).all():
-        return fields
+    blank = table.where(column, is_missing) & (part == "clock")
+    if blank.all() or not np.isnan(fields[unit]).all():
+        for row in np.flatnonzero(blank)[:1]:
+            table.left_out.append(f"{table.place(row, column)} and all like it: blank, so midnight")
+        return fields | {unit: np.where(blank, 0, fields[unit])}
     values = time_numbers(table, column, "," if "," in "".join(table.shapes[column]) else ".", None)
     return _split_clock(table, column, values, form) if unit == "hour" else {unit: values}
+
+
+def _patterns(cell: str) -> str:
+    """Advice for dates like this one. With a two-digit year it gives every reading."""
+    if not (match := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \S+)?( [AP]M)?", cell)):
+        return "describe the dates with a time_format= such as '%d/%m/%Y' or '%y %j', or see time="
+    mark, month, clock, half = match.groups("")
+    clock = ":".join([" %I" if half else " %H", "%M", "%S"][: clock.count(":") + bool(clock)])
+    days = map(f"{mark}%".join, ["dby"] if month.isalpha() else ["dmy", "mdy", "ymd"])
+    return "pass " + " or ".join(f"time_format='%{day}{clock}{half and ' %p'}'" for day in days)
 
 
 def _order_day_and_month(table: Table, column: int, read: Fields, dayfirst: bool | None) -> Fields:
@@ -113,10 +130,12 @@ def _split_clock(table: Table, column: int, values: Array, form: str) -> Fields:
         table.refuse(values >= 100, column, "is no hour; pass time_format='hhmm' if 130 is 01:30")
         return {"hour": values}
     # Under a name such as "Time", 0, 10, 20 may be minutes, and 6.30 half past six.
-    doubtful = values % 1 > 0 if packed or values.max() > 24 or (values % 5).any() else values > 0
+    packed = packed or values.max() >= 100
+    hours = values.max() <= 24 and (values % 5).any()
+    doubtful = values % 1 > 0 if packed or hours else values > 0
     table.refuse(doubtful, column, "is unclear; pass time_format='hours' or time_format='hhmm'")
-    if values.max() < 10_000 and "ss" not in name and not (padded and sizes == {6}):
-        values = values * (100 if packed or values.max() > 24 else 10_000)
+    if np.median(values) < 10_000 and "ss" not in name and not (padded and sizes == {6}):
+        values = values * (100 if packed else 10_000)
     return {"hour": values // 10_000, "minute": values // 100 % 100, "second": values % 100}
 
 
@@ -125,6 +144,7 @@ def _seconds(fields: Fields) -> Array:
     hour, half = fields["hour"], fields["half"]
     hour = np.where(half, hour - 12 * (hour >= 12) + 12 * (half - 1), hour)
     seconds = 3600 * hour + 60 * fields["minute"] + fields["second"] + fields["fraction"]
+    seconds = seconds + fields["millisecond"] / 1000
     return np.where((seconds > 86400) | (half > 0) & (fields["hour"] >= 13), np.nan, seconds)
 
 
@@ -147,7 +167,7 @@ def _days(table: Table, found: dict[str, int], fields: Fields, form: str) -> np.
         end -= three
     elif yearly and (seconds := _seconds(fields)).any():
         end = after(end, seconds == 0)  # flux towers end a year at hour 0 of the day after its last
-    table.refuse(days >= end, column, "is not a valid date, being not in that year; correct it")
+    table.refuse(days >= end, column, "is not a valid date: not in that year's calendar")
     return days
 
 
@@ -163,6 +183,9 @@ def to_utc(
                 zones[rows] = [each[match.start("zone") :] for each in table.cells(column, rows)]
     if not (local or zones.any()):
         return times
+    if len({name for name in zones[:3] if name.startswith("-")}) == 3:
+        table.refuse([0], columns[-1], "is a range of hours, not an offset; keep one end of it")
+    table.in_utc = True
     known = {name: f"{hours:+}" for name, hours in _HOURS.items()}
     for moment in (datetime(times[0].item().year, month, 1, tzinfo=local) for month in (1, 7)):
         known[f"{moment:%Z}"] = f"{moment:%z}"  # the local meaning of BST or CST comes first
@@ -174,7 +197,7 @@ def to_utc(
     reason = "has no time zone that is known; give it, as in time_zone='Europe/London'"
     table.refuse(np.isnat(utc) & (not local), columns[0], reason)
     for rows in filter(len, (own[np.isnat(utc[own])] for own in table.stations.values())):
-        rows = rows if times[rows[0]] <= times[rows[-1]] else rows[::-1]
+        rows = rows if np.sign(np.diff(times[rows]).astype(float)).sum() >= 0 else rows[::-1]
         utc[rows] = _localise(table, columns[0], rows, times[rows], str(local))
     return utc
 

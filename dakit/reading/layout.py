@@ -7,8 +7,9 @@ from itertools import islice, pairwise, takewhile
 import numpy as np
 
 from dakit.reading import cells as kind
-from dakit.reading.cells import Row, is_date, is_number, is_value, name_key, part_named
-from dakit.reading.rows import as_rows, as_text, join_clocks
+from dakit.reading.cells import Row, is_date, is_number, is_value, name_key
+from dakit.reading.parts import part_named
+from dakit.reading.rows import SPLIT_TIME, as_rows, as_text
 from dakit.reading.table import Table
 from dakit.support.checks import check_integer
 
@@ -16,8 +17,9 @@ _UNIT = re.compile(
     r"(?i)[\[(].*[\])]|[-=_+:]*|\d+[sdn]"  # in brackets, a rule, or a USGS field width
     r"|units?|utc|ts|rn|y{2,4}\W.*|dd.mm.*|%.*|\S*[°²³]\S*|deg.*|\w{1,4}/\w{1,3}|\S* ?[a-z]+-\d"
     r"|[kcmµ]?[mgsl]|[hk]?pa|mbar|pp[mb]|cfs|ft|n?mi|volts|days|years|hours|seconds|avg|smp|tot"
-    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v"
+    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v|percent|celsius"
 )
+_DAMAGED_DATE = re.compile(r"\d\S*[-/]\d\d[-/]\d|\d\d? \w{3} \d{4}$")
 _METADATA_KEY = re.compile(r"(site|station|gauge|logger|location|lat|lon|elev|time ?zone).*|.*:")
 
 
@@ -27,6 +29,7 @@ def find_table(
     """Part the header and the data from what is above. A row that may be data stays in."""
     stated = 0 if isinstance(header, bool | None) else check_integer(header, "header", 0)
     head = list(islice((row for row in as_rows(as_text(rows)) if row.line >= stated), 1000))
+    comments = [Row(n, cells[bool(cells) and cells[0].endswith(":") :]) for n, cells in comments]
     top = next((row for row in head[:1] + comments if row.line == stated), None)
     if top is None and not isinstance(header, bool | None):
         raise ValueError(f"header={header} is not a line with text on it; lines count from 1")
@@ -46,20 +49,20 @@ def find_table(
         top = Row(top.line, [word.replace("\0", " ") for word in words])
         apart = any(part_named(b) == "clock" and kind.is_time_name(a) for a, b in pairwise(words))
         if max(len(row.cells) for row in data) > len(words) and not apart:
-            rows = join_clocks(as_text(rows))
+            rows = SPLIT_TIME.sub(r"\1 \2 \3", as_text(rows))
     table = Table(top, rows, data[0].line)
     if spaced and top and table.widths.max() < len(top.cells):
         remedy = "put quotes round names that hold spaces, or pass header=False"
         raise ValueError(f"line {top.line} has more names than there are columns; {remedy}")
     unread = [row for row in head if row.line < first.line and row is not top]
-    unread += [row for row in comments if row.line > first.line]
+    unread += [row for row in comments if row.line > (top or first).line]
     if lines := [str(row.line) for row in unread if any(map(is_value, row.cells))]:
         listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
         table.left_out.append(f"the numbers on line {listed}: above the table, or in a comment")
     return table
 
 
-def check_widths(table: Table, ragged: bool, spaced: bool = False) -> None:
+def check_widths(table: Table, ragged: bool) -> None:
     """Refuse rows whose numbers may have slipped into the wrong columns."""
     filled = np.array([table.where(column, is_value) for column in range(table.width)])
     named = [column + 1 for column in range(table.width) if table.name(column)]
@@ -69,8 +72,8 @@ def check_widths(table: Table, ragged: bool, spaced: bool = False) -> None:
         remedy = "is the separator inside a number? Correct it, or see separator= and header="
     elif (bad := short).any():
         # Between runs of spaces, a blank anywhere in the row makes it short.
-        last = "" if spaced and width > 2 else ", or pass ragged=True if they are the last ones"
-        remedy = table.remedy(short, f"write NA for the missing ones{last}")
+        last = "" if table.sep == " " and width > 2 else ", or pass ragged=True if they come last"
+        remedy = table.remedy(short | ~filled.any(axis=0), f"write NA for the missing ones{last}")
     for index in np.flatnonzero(bad)[:1]:
         found = f"line {table.lines[index]} has {table.widths[index]} cells"
         raise ValueError(f"{found} where the table has {width} columns; {remedy}")
@@ -103,7 +106,7 @@ def _has_values(row: Row, numeric: list[int]) -> bool:
     # A lone 1 is the unit of a dimensionless quantity when the other cells are words.
     cells = [row.cell(c) for c in numeric if row.cell(c)]
     numbers = any(is_number(c) and (c != "1" or all(map(is_number, cells))) for c in cells)
-    dated = any(is_date(c) or re.match(r"\d\S*[-/]\d\d[-/]\d", c) for c in row.cells)  # or damaged
+    dated = any(is_date(cell) or _DAMAGED_DATE.match(cell) for cell in row.cells)
     return dated or (numbers and not any(map(kind.is_time_name, row.cells)))
 
 
@@ -117,17 +120,23 @@ def _header(above: list[Row], remarks: list[Row], first: Row, numeric: list[int]
     near = takewhile(lambda r: not _has_values(r, numeric), above[:-5:-1])
     rows = [row for row in near if any(row.cells[1:])]
     if any(map(is_date, first.cells)):  # above plain numbers, "site, q" or "s, m" may be names
-        rows = list(takewhile(lambda row: not _is_metadata(row), rows))
+        below = list(takewhile(lambda row: not _is_metadata(row), rows))
+        rows = [row for row in rows if row in below or name_key(row.cells[0]) in ("date", "time")]
         rows = [row for row in rows if not all(map(_UNIT.fullmatch, row.cells))]
     widths = {len(row.cells) for row in [first, *rows[:1]]}
 
-    def rank(row: Row) -> tuple[bool, bool, bool]:
-        timed = len(row.cells) in widths and any(map(kind.is_time_name, row.cells))
-        rest = [c for c in row.cells if c and not (kind.is_time_name(c) or part_named(c))]
-        units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in rest) >= max(len(rest), 1)
-        return timed, bool(row.cells[0]) and not units, timed and len(row.cells) == len(first.cells)
+    def rank(row: Row) -> tuple[bool, float, bool]:
+        timed = any(kind.is_time_name(cell) or part_named(cell) == "year" for cell in row.cells)
+        timed = timed and len(row.cells) in widths
+        # A word such as "days" may be a name or a unit, so it does not count.
+        rest = [
+            c for c in row.cells if c and not (kind.is_time_name(c.rstrip("s")) or part_named(c))
+        ]
+        units = sum(bool(_UNIT.fullmatch(cell)) for cell in rest) / max(len(rest), 1)
+        return timed, -units * (units >= 0.5), timed and len(row.cells) == len(first.cells)
 
     # numpy.savetxt and many agencies write the names, and their units, as the last comments.
-    last = [Row(line, cells[cells[0].endswith(":") :]) for line, cells in remarks[:-3:-1]]
-    last = [row for row in last if rank(row)[0] and not (rows and row.line < rows[0].line)]
+    last = [
+        row for row in remarks[:-3:-1] if rank(row)[0] and not (rows and row.line < rows[0].line)
+    ]
     return max(rows + last, key=rank, default=None)

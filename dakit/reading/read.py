@@ -44,16 +44,17 @@ def read_observations(
     sort: bool = False,
     sheet: str | int | None = None,
 ) -> Observations:
-    """Read a time series from a text file or an xlsx workbook.
+    """Read a text file or an xlsx workbook as `Observations`, with NaN where missing.
 
     Where the file could mean two things, the error names the line and the argument that settles
-    it. :ref:`ch-reading-files` lists the forms that it reads, and the use of each argument.
+    it. The result lists what was ``left_out``. :ref:`ch-reading-files` has every form and argument.
 
     Parameters
     ----------
     path : path or open file
     time, columns, by : name, position from 0, or a list of them, optional
         The columns of the time; of the quantities, in the order of ``h``; and of the station.
+        ``by=False`` takes the rows of several stations as one series.
     missing, keep : number, text, a dict of them by column, or a list of these, optional
         Marks of a missing value; and numbers (9999) or flags (``E``) of real measurements.
     time_unit, origin
@@ -68,11 +69,6 @@ def read_observations(
     ragged, sort : bool
         Take the cells that a short row lacks to be its last ones; sort rows that are out of order.
 
-    Returns
-    -------
-    Observations
-        With NaN where missing, the limits of cells such as ``<0.05``, and what was ``left_out``.
-
     Examples
     --------
     >>> import io
@@ -83,13 +79,13 @@ def read_observations(
     check_choice(dayfirst, "dayfirst", (None, True, False))
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
         raise ValueError(f"separator must be one character (' ' for spaces), not {separator!r}")
+    if not (isinstance(path, str | os.PathLike) or hasattr(path, "read")):
+        raise ValueError(f"path must be a path or an open file, not a {type(path).__name__}")
+    one_series, by = by is False, None if by is False else by
     time, columns, by = map(choose.as_list, (time, columns, by), ("time", "columns", "by"))
     skip = {check_integer(n, "skip", 0) for n in (skip if isinstance(skip, Iterable) else [skip])}
-    file = Path(path).expanduser() if isinstance(path, str | os.PathLike) else path
-    if not isinstance(file, Path) and not hasattr(file, "read"):
-        raise ValueError(f"path must be a path or an open file, not a {type(path).__name__}")
     names = [column for column in time + columns + by if isinstance(column, str)]
-    content = file.read_bytes() if isinstance(file, Path) else file.read()
+    content = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
     try:
         if isinstance(content, bytes) and workbook.is_workbook(content):
             records = workbook.workbook_rows(content, sheet, skip)
@@ -99,16 +95,16 @@ def read_observations(
             if sheet is not None:
                 raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook")
             table = _text_table(text, names, separator, header, skip)
-        layout.check_widths(table, ragged, spaced=table.separator == rows.SPACES)
+        layout.check_widths(table, ragged)
         timing, labels = choose.time_columns(table, time), choose.find_stations(table, by)
-        times = read_times(
-            table, timing, time_format, dayfirst, decimal, table.separator, time_zone
-        )
+        times = read_times(table, timing, time_format, dayfirst, decimal, table.sep, time_zone)
+        if not one_series:
+            choose.check_stations(table, by)
         orders = [time_order(table, timing[0], times, sort, own) for own in table.stations.values()]
         chosen = choose.value_columns(table, columns, timing + labels, missing)
         values, sides = _values(table, chosen, decimal, missing, keep)
     except ValueError as error:
-        source = f"{file.name}: " if isinstance(file, Path) else ""
+        source = "" if hasattr(path, "read") else f"{Path(path).name}: "
         given = {"missing=": missing is not None, "keep=": keep is not None, "skip=": bool(skip)}
         joins = any(given[name] and name in str(error) for name in given)
         hint = " (in one list with what you already pass)" if joins else ""
@@ -120,7 +116,9 @@ def read_observations(
     values, sides = grid.reshape(2, len(times), -1)
     # A limit holds for its own cell only: a smaller value elsewhere is measured.
     limits = {k: np.where(sides == sign, values, np.nan) for k, sign in _SIDES if sign in sides}
-    result = Observations(times, values, _names(table, chosen), origin, time_unit, **limits)
+    result = Observations(
+        times, values, _distinct_names(table, chosen), origin, time_unit, **limits
+    )
     result.left_out = tuple(dict.fromkeys(table.left_out))
     return result
 
@@ -128,7 +126,6 @@ def read_observations(
 def _text_table(
     text: decoding.Text, names: list[str], separator: str | None, header: int | None, skip: set[int]
 ) -> Table:
-    """The table in a text, split at the separator that is given or found."""
     mark = separator or rows.detect_separator(text.lines)
     comments = [row for row in rows.comment_rows(text.lines, mark) if row.line not in skip]
     body = rows.cell_text(text.lines, mark, skip | {row.line for row in comments})
@@ -141,7 +138,7 @@ def _text_table(
         if named or any(rows.is_unsplit(cell, mark) for shapes in table.shapes for cell in shapes):
             return _text_table(text, names, rows.SPACES, header, skip)
     text.check_names(table.header.line if table.header else 0, table.names)
-    table.separator = mark
+    table.sep = mark
     return table
 
 
@@ -149,21 +146,19 @@ def _values(
     table: Table, columns: list[int], decimal: str | None, missing: Marks, keep: Marks
 ) -> tuple[Array, Array]:
     """The values, and -1 or 1 where a value is a lower or upper detection limit."""
-    values, sides, measured = [], [], []
+    values, sides, measured = [], [], {}
     for column in columns:
         gaps = choose.marks_for(table, column, missing, "missing")
         kept = choose.marks_for(table, column, keep, "keep")
-        values.append(read_values(table, column, decimal, table.separator, gaps, kept))
+        values.append(read_values(table, column, decimal, table.sep, gaps, kept))
         below, above = (table.where(column, re.compile(signs).match) for signs in ("[<≤]", "[>≥]"))
         sides.append((above.view(np.int8) - below) * ~np.isnan(values[-1]))
-        measured.append((column, np.where(sides[-1], np.nan, values[-1]), mark_numbers(kept)))
-    for each in measured:
-        sentinels.check_sentinels(table, *each, beside=measured)
+        measured[column] = np.where(sides[-1], np.nan, values[-1]), mark_numbers(kept)
+    sentinels.check_columns(table, measured)
     return np.column_stack(values), np.column_stack(sides)
 
 
-def _names(table: Table, columns: list[int]) -> list[str] | None:
-    """A distinct name for each station and column."""
+def _distinct_names(table: Table, columns: list[int]) -> list[str] | None:
     given, names = [table.name(column) for column in columns], []
     for name, column in zip(given, columns, strict=True):
         names.append(name if name and given.count(name) == 1 else f"{name or 'column'} {column}")

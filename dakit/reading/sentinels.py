@@ -1,39 +1,44 @@
 """Notice numbers that probably stand for a missing value."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from dakit.reading.table import Table
 from dakit.support.checks import Array
 
-_Measured = tuple[int, Array, list[float]]
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(7)][1:]
 # Fill values of 16- and 32-bit integers, and the other repeated digits that agencies use.
 _FILLS = (-32768, -32767, 32767, 65535, -2147483648, -2147483647, -8888, -7777, -6999, -888, -0.99)
 _HUGE = np.array([1e20, 9.96921e36, 3.4028e38, *10.0 ** np.arange(30, 39)])
 
 
-def check_sentinels(
-    table: Table, column: int, values: Array, keep: list[float], beside: Iterable[_Measured] = ()
-) -> None:
-    """Refuse a likely code that is not in ``keep``, and name the clear ones ``beside`` it too."""
-    if codes := _suspects(values, keep):
-        # The advice goes by column, since one column's code may be another's measurement.
-        found = {c: _suspects(v, k, clear=True) for c, v, k in beside} | {column: codes}
-        marks = {table.key(c): own if own[1:] else own[0] for c, own in found.items() if own}
-        remedy = f"pass missing={marks} if it is, or keep={marks} if it was measured"
-        table.refuse(np.isin(values, codes), column, f"looks like a missing-value code; {remedy}")
+def check_sentinels(table: Table, column: int, values: Array, keep: list[float]) -> None:
+    check_columns(table, {column: (values, keep)})
 
 
-def _suspects(values: Array, keep: list[float], clear: bool = False) -> list[float]:
+def check_columns(table: Table, columns: dict[int, tuple[Array, list[float]]]) -> None:
+    """Advice goes by column, since one column's code may be another's measurement."""
+    found = {column: codes for column in columns if (codes := _suspects(*columns[column]))}
+    # A code of the size of other values may be one of them, so it is asked about alone.
+    clear = {c: own for c, own in found.items() if _far_from_all(columns[c][0], own)}
+    found = clear or dict(list(found.items())[:1])
+    marks = {table.key(column): codes if codes[1:] else codes[0] for column, codes in found.items()}
+    remedy = f"pass missing={marks} if it is, or keep={marks} if it was measured"
+    for column, codes in found.items():
+        bad = np.isin(columns[column][0], codes)
+        table.refuse(bad, column, f"looks like a missing-value code; {remedy}")
+
+
+def _suspects(values: Array, keep: list[float]) -> list[float]:
     distinct = np.unique(values)
     huge = [v for v in distinct[abs(distinct) > 1e19] if np.isclose(abs(v), _HUGE, 1e-4).any()]
     coded = np.r_[distinct[np.isin(abs(distinct), _NINES) | np.isin(distinct, _FILLS)], huge]
     others = values[~np.isin(values, coded) & ~np.isnan(values)]
     found = [v for v in sorted(coded.tolist()) if v not in keep and _stands_out(v, others)]
-    found = [v for v in found if not (clear and v < 0 and (others < v / 2).any())]
     return [int(v) if v % 1 == 0 and abs(v) < 1e15 else v for v in found]
+
+
+def _far_from_all(values: Array, codes: list[float]) -> bool:
+    return not any((values[~np.isin(values, codes)] / code > 0.5).any() for code in codes)
 
 
 def _stands_out(value: float, others: Array) -> bool:

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from dakit.reading.cells import Row, is_time_name, is_value, tidy
+from dakit.reading.cells import Row, is_date, is_time_name, is_value, tidy
 from dakit.reading.rows import BREAK, END, as_text
 
 _SHAPE = bytes.maketrans(b"023456789", b"111111111")
-_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|median|min|max)[a-z]*:?$")
+_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|(min|max)(imum)?):?$")
 _VERBATIM: Any = {"sep": BREAK, "lineterminator": END, "quoting": 3, "skip_blank_lines": False}
-_VERBATIM["na_filter"] = False
 
 
 class Table:
     """Row i has the bytes ``texts[c][codes[c][i]]`` in column c; ``shapes[c]`` groups the texts."""
 
     width = 0
-    separator: str | None = None  # a workbook has none
+    sep: str | None = None  # the separator, which a workbook lacks
+    in_utc = False
 
     def __init__(self, header: Row | None, rows: list[Row] | str, start: int = 0) -> None:
         """``rows`` may be the `cell_text` of a file, whose data begin on line ``start``."""
@@ -42,10 +42,8 @@ class Table:
 
     @property
     def rows(self) -> list[Row]:
-        return list(map(self.row, range(len(self.lines))))
-
-    def row(self, index: int) -> Row:
-        return Row(int(self.lines[index]), [self.cell(index, c) for c in range(self.widths[index])])
+        rows = zip(self.lines, self.widths, *map(self.cells, range(self.width)), strict=True)
+        return [Row(int(line), cells[:width]) for line, width, *cells in rows]
 
     def cell(self, index: int, column: int) -> str:
         return self.cells(column, [index])[0]
@@ -81,13 +79,21 @@ class Table:
     def remedy(self, bad: np.ndarray, otherwise: str = "correct it") -> str:
         """What to do about faulty rows among sound ones. No measurement may be skipped."""
         names, idle = list(filter(None, self.header.cells if self.header else [])), []
-        for line, record in map(self.row, np.flatnonzero(bad & ~bad.all()).tolist()):
-            cells = list(filter(None, record))
-            if cells[1:] and cells != names and any(map(is_time_name, cells)):
-                return f"line {line} seems to begin another table; give each a file of its own"
-            if cells == names or _SUMMARY.match(cells[0]) or not any(map(is_value, cells)):
-                idle.append(line)
-        return f"pass skip={idle}" if idle and idle[0] == self.lines[bad][0] else otherwise
+        first = int(bad.argmin())
+        for row in np.flatnonzero(bad & ~bad.all()).tolist():
+            cells = [cell for column in range(self.width) if (cell := self.cell(row, column))]
+            worded = not any(re.match(r"\W?\d\S*$", cell) or is_value(cell) for cell in cells)
+            if worded and cells[1:] and cells != names and any(map(is_time_name, cells)):
+                remedy = f"if only metadata stand above it, pass header={self.lines[row]}"
+                remedy = remedy if 4 * (row - 1) < len(bad) else "give each a file of its own"
+                return f"line {self.lines[row]} seems to begin another table; {remedy}"
+            total = _SUMMARY.match(cells[0]) and not re.search(r"\d[-/:]\d", " ".join(cells))
+            # Above the first date, a key such as "depth" heads a row of metadata.
+            key = row < first and re.fullmatch(r"[^\W\d]\D*", self.cell(row, 0))
+            if cells == names or worded or total or (key and is_date(self.cell(first, 0))):
+                idle.append(int(self.lines[row]))
+        idle = idle if idle and idle[0] == self.lines[bad][0] else []
+        return f"pass skip={idle} if that holds no measurement" if idle else otherwise
 
 
 def _parse(text: bytes, sizes: list[int], count: int | None) -> list[np.ndarray]:
@@ -101,10 +107,7 @@ def _parse(text: bytes, sizes: list[int], count: int | None) -> list[np.ndarray]
     if any(full) or count:  # only a note is longer than 600 bytes, and it is cut short
         wider = [3 * size if cut else size for size, cut in zip(sizes, full, strict=True)]
         return _parse(text, wider, count if any(full) else None)
-    for column, cells in enumerate(columns):
-        if (cells.view("u1") - 1).min() < 32:  # stripping is slow; the padding, 0, wraps round
-            columns[column] = np.char.strip(cells).astype(cells.dtype, copy=False)
-    return columns
+    return [np.char.strip(cells).astype(cells.dtype, copy=False) for cells in columns]
 
 
 def _grouped(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from dakit.reading import dates
-from dakit.reading.cells import name_key, part_named
-from dakit.reading.columns import identify, parts_in, station_column
+from dakit.reading.cells import is_missing, name_key
+from dakit.reading.columns import station_column
+from dakit.reading.parts import identify, part_named, parts_in
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
 from dakit.support.checks import Array, Indices
@@ -16,7 +17,6 @@ NUMERIC_FORMATS = ("number", "decimal-year", "excel", "unix", "unix-ms")
 PART_FORMATS = ("iso-week", "epi-week", "hhmm", "hours")
 # The epoch of each count, and its step in seconds.
 _COUNTS = {"excel": ("1899-12-30", 86400), "unix": ("1970", 1), "unix-ms": ("1970", 0.001)}
-_ZONE_IN_A_NAME = re.compile(r"(?<![A-Z])(UTC|GMT)( ?[+-][\d:.]+|(?![A-Z]))")
 _MONTH, _DAY, _YEAR = r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])", r"(1[89]|20)\d\d"
 _MAYBE_DATES = {"%Y%m": _YEAR + _MONTH, "%Y%j": rf"{_YEAR}(?!000)([0-2]\d\d|3[0-6]\d)"}
 _MAYBE_DATES |= {"%d%m%Y": _DAY + _MONTH + _YEAR, "%m%d%Y": _MONTH + _DAY + _YEAR}
@@ -38,6 +38,8 @@ def read_times(
         raise ValueError(f"time_zone={time_zone!r} is not a zone like 'Europe/London'")
     zone = next((c for c in columns[1:] if part_named(table.name(c)) == "zone"), None)
     first, *others = clock = [column for column in columns if column != zone]
+    absent = table.where(first, is_missing)
+    table.refuse(absent, first, f"leaves the row without a time; {table.remedy(absent)}")
     form = str(time_format or "") or ("" if others else _detect_format(table, first))
     if form and "%" not in form and form not in (PART_FORMATS if others else NUMERIC_FORMATS):
         named = f"{NUMERIC_FORMATS} for one column or {PART_FORMATS} for several"
@@ -46,22 +48,25 @@ def read_times(
         table.refuse([0] if time_zone else [], first, "is not a local date, so takes no time_zone=")
         numbers = time_numbers(table, first, decimal, separator)
         return numbers if form == "number" else _from_numbers(table, first, numbers, form)
-    # Without separators, a dropped digit still parses: 2020115 as 5 November.
-    size = 0 if others else max(map(len, filter(str.isdigit, table.shapes[first])), default=0)
-    short = table.where(first, lambda cell: cell.isdigit() and len(cell) < size)
-    table.refuse(short, first, "is not a valid date, as it lacks a digit; correct it")
     if "%" in form:
-        pieces = zip(*map(table.cells, columns if " %z" in form.lower() else clock), strict=True)
-        times = dates.read_dates(table, first, list(map(" ".join, pieces)), form, dayfirst)
+        pieces = list(map(table.cells, columns if form.lower().endswith(" %z") else clock))
+        if others and form.endswith(" %H%M"):  # without its zero, 130 would be read as 13:00
+            pieces[-1] = [cell and cell.zfill(4) for cell in pieces[-1]]
+        cells = list(map(" ".join, zip(*pieces, strict=True)))
+        times, table.in_utc = (
+            dates.read_dates(table, first, cells, form, None),
+            "%z" in form.lower(),
+        )
     else:
         found = identify(table, clock) if others else {"date": first}
         times = dates.read_parts(table, found, form, dayfirst)
     # A pattern's own zone has been applied, and a day's date stays as it is.
     clocked = ":" in table.cell(0, clock[-1]) or (times != times.astype("M8[D]")).any()
-    if "%z" in form.lower() or not (clocked or time_zone):
+    if table.in_utc or not (clocked or time_zone):
         return times
-    in_name = _ZONE_IN_A_NAME.search(" ".join(map(table.name, clock)).upper())
-    stated = in_name[0] if in_name else "" if zone is None else table.cells(zone)
+    stated = "" if zone is None else table.cells(zone)
+    if len(set(stated)) == 1 and "/" in stated[0] and stated[0] in available_timezones():
+        time_zone = time_zone or stated[0]
     return dates.to_utc(table, clock, times, stated, ZoneInfo(time_zone) if time_zone else None)
 
 
@@ -76,16 +81,18 @@ def time_order(
         remedy = "correct it, or list every column of the time in time="
         same = (table.cells(c, earlier) == table.cells(c, later) for c in range(table.width))
         if len(later) <= 100 and all(same):
-            remedy = f"the rows are the same, so pass skip={sorted(table.lines[later].tolist())}"
+            remedy = f"if it was written twice, pass skip={sorted(table.lines[later].tolist())}"
     elif not sort and rising.any() and not rising.all():
         against = rising != (2 * rising.sum() >= rising.size)
         earlier, later, fault = rows[:-1][against], rows[1:][against], "is out of order after"
         remedy = "pass sort=True if every time is right"
         if _may_be_misread(table.cell(0, column), times, earlier, later):
-            remedy = "is part of the time missing or misread? See time=, time_format= and dayfirst="
+            remedy = (
+                "sort only if no part is missing or misread (see time=, time_format=, dayfirst=)"
+            )
     else:
         return order
-    if times.dtype.kind == "M" and (times != times.astype("M8[D]")).any():
+    if times.dtype.kind == "M" and not table.in_utc and (times != times.astype("M8[D]")).any():
         one, other = times[earlier[0]].item(), times[later[0]].item()
         night = one.month in (2, 3, 4, 9, 10, 11) and one.weekday() > 2 and not 3 < one.hour < 23
         if night and abs(one - other).total_seconds() <= 3600:
@@ -97,12 +104,12 @@ def time_order(
 
 
 def _may_be_misread(cell: str, times: np.ndarray, earlier: Indices, later: Indices) -> bool:
-    """Whether a count or a clock seems to start again, or the day and month to be swapped."""
+    """Whether a count, a clock or a year seems to start again, or the day and month to swap."""
     if times.dtype.kind != "M":
         return bool((times[later] < np.minimum.accumulate(times)[earlier]).any())
     days, hours = times.astype("M8[D]"), abs(times[earlier] - times[later]) / np.timedelta64(1, "h")
     swappable = (days - days.astype("M8[M]")).astype(int).max() < 12
-    restarts = (hours[days[earlier] == days[later]] >= 6).any() or hours.max() > 90 * 365 * 24
+    restarts = (hours[days[earlier] == days[later]] >= 6).any() or hours.max() > 183 * 24
     return bool(restarts or (swappable and re.match(r"\d\d?\D\d\d?\D", cell)))
 
 

@@ -15,10 +15,13 @@ _OTHER = {".": ",", ",": "."}
 _NUMBER = r"(?a)[+-]?(?=M?\d)(\d*|[1-9]\d{0,2}([O'_ ])\d{3}(\2\d{3})*)(M\d*)?([eEdD][+-]?\d+)?"
 _NUMBERS = {m: re.compile(_NUMBER.replace("M", f"[{m}]").replace("O", _OTHER[m])) for m in ".,"}
 _PLAIN = bytes.maketrans(b",dD", b".ee")
+_CODE = re.compile(r"-?99+\.[09]+")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # A limit's sign, the number, and a mark after it.
 _DRESSED = re.compile(r"([<>≤≥]=? ?)?(.*?)((?<=[\d.])[^\d.,]*)?\Z", re.DOTALL)
-_MAYBE_MEASURED = re.compile(r"(?is)([<>]|[^#]*\d).*|n\.?d\.?|bdl|b?lo[dq]|t|tr|trace|.*detect.*")
+_MAYBE_MEASURED = re.compile(
+    r"(?is)([<>]|[^#]*\d).*|n[./]?d\.?|b\.?d\.?l?\.?|b?lo[dq]|tr?\.?|trace|.*detect.*|tntc|over|nil"
+)
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -65,7 +68,9 @@ def read_values(
     values = np.full(len(texts), np.nan)
     for code, alike in groups.items():
         if mark not in _marks_that_fit(cells[code]):
-            table.refuse(codes == code, column, f"does not fit decimal={mark!r}; correct it")
+            gap = f"pass missing={ {table.key(column): cells[code]} } if it marks a gap"
+            remedy = gap if _CODE.fullmatch(cells[code]) else "correct it"
+            table.refuse(codes == code, column, f"does not fit the decimal {mark!r}; {remedy}")
         values[alike] = _floats(texts[alike], mark)
     table.refuse(np.isinf(values)[codes], column, "is too large to be a number; correct it")
     return np.where(np.isin(values, numbers), np.nan, values)[codes]
@@ -109,6 +114,7 @@ def _decimal_mark(table: Table, column: int, cells: dict[int, str], separator: s
     proven = {m: code for code, cell in cells.items() if len(m := _marks_that_fit(cell)) == 1}
     others = (cell for shapes in table.shapes for cell in shapes if doubtful or "," in proven)
     elsewhere = set(map(_marks_that_fit, others)) & {".", ","}
+    proven = dict(sorted(proven.items(), key=lambda each: bool(_CODE.fullmatch(cells[each[1]]))))
     mark = next(iter(proven), "," if "," in "".join(doubtful.values()) else ".")
     if separator == mark == "," and list(proven) == [","] and "." in elsewhere:
         reason = "has a comma among decimal points; if a code follows it, split the column"

@@ -33,6 +33,35 @@ EXPORTS = {
         ["2022-02-07T16:00", "2022-02-07T16:15"],
         {"69928_00060": [4120, 4090]},
     ),
+    "USGS, a comment that ends in a colon": (
+        "# Data-value qualification codes included in this output:\n#  P  Provisional data\n#\n"
+        "agency_cd\tsite_no\tdatetime\t01_00060\n5s\t15s\t20d\t14n\n"
+        "USGS\t01646500\t2022-02-07\t4120\n",
+        {},
+        ["2022-02-07"],
+        {"01_00060": [4120]},
+    ),
+    "USGS, wells": (
+        "site_no\tlev_dt\tlev_tm\tlev_tz_cd\tlev_va\n15s\t10d\t5d\t5s\t12s\n"
+        "4344\t2018-09-04\t09:15\tPDT\t21.4\n4344\t2018-12-04\t09:15\tPST\t20.9\n",
+        {},
+        ["2018-09-04T16:15", "2018-12-04T17:15"],
+        {"lev_va": [21.4, 20.9]},
+    ),
+    "USGS, peaks": (
+        "peak_dt\tpeak_tm\tpeak_va\tpeak_cd\n10d\t6s\t8s\t33s\n"
+        "2010-03-14\t\t2900\t5\n2011-09-08\t04:45\t8100\t2,5\n2012-10-30\t11:00\t5200\t2,5,8\n",
+        {},
+        ["2010-03-14T00:00", "2011-09-08T04:45", "2012-10-30T11:00"],
+        {"peak_va": [2900, 8100, 5200]},
+    ),
+    "Solinst": (
+        "Serial_number:\n1002\nLEVEL\nUNIT: m\nDate,Time,ms,LEVEL\n"
+        "2023/05/02,08:00:00,50,1.25\n2023/05/02,08:00:00,500,1.5\n",
+        {},
+        ["2023-05-02T08:00:00.05", "2023-05-02T08:00:00.5"],
+        {"LEVEL": [1.25, 1.5]},
+    ),
     "USGS, samples": (
         "agency_cd\tsite_no\tsample_dt\tsample_tm\tp00618\n5s\t15s\t10d\t5d\t12s\n"
         "USGS\t01646500\t2022-02-07\t09:45\t< 0.04\nUSGS\t01646500\t2022-03-07\t10:15\tE1.1\n",
@@ -75,7 +104,8 @@ EXPORTS = {
         {None: [314.67, 315.58]},
     ),
     "GML, flasks": (
-        "# data_fields: site year month value\nMLO 1969 8 322.5\nMLO 1969 9 321.36\n",
+        "# comment:\n# data_fields: site sample_year sample_month value\n"
+        "MLO 1969 8 322.5\nMLO 1969 9 321.36\n",
         {},
         ["1969-08-01", "1969-09-01"],
         {"value": [322.5, 321.36]},
@@ -137,7 +167,7 @@ EXPORTS = {
     ),
     "HOBO": (
         HOBO,
-        {"time_format": "%m/%d/%y %I:%M:%S %p"},
+        {"time_format": "%m/%d/%y %I:%M:%S %p", "time_zone": "Etc/GMT+5"},
         ["2022-06-01T16:30", "2022-06-01T17:30"],
         {"Temp, °C (LGR S/N: 1077)": [18.23, 18.5]},
     ),
@@ -171,11 +201,12 @@ EXPORTS = {
     "KNMI": (
         "BRON: KNMI\n\nYYYYMMDD  = datum (YYYY=jaar,MM=maand,DD=dag)\n"
         "T         = Temperatuur (in 0.1 graden Celsius), op 1.50 m\n\n"
-        "# STN,YYYYMMDD,   HH,   DD,    T,    Q\n\n"
-        "  260,20210101,   24,  200,   15,     \n  260,20210102,    1,  210,   -3,     \n",
+        "# STN,YYYYMMDD,   HH,   DD,    T,    Q,    M,    Y\n\n"
+        "  260,20210101,   24,  200,   15,     ,    1,    0\n"
+        "  260,20210102,    1,   10,   -3,     ,    0,    1\n",
         {},
         ["2021-01-02T00:00", "2021-01-02T01:00"],
-        {"DD": [200, 210], "T": [15, -3], "Q": [NAN, NAN]},
+        {"DD": [200, 10], "T": [15, -3], "Q": [NAN, NAN], "M": [1, 0], "Y": [0, 1]},
     ),
     "DWD": (
         "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor\n"
@@ -196,11 +227,12 @@ EXPORTS = {
     ),
     "UK-AIR": (
         "Data supplied by UK-AIR on 17/11/2023\nAll Data GMT hour ending\n,,Harwell,,,,,\n"
-        "Date,time,Ozone,status,unit,NO,status,unit\n \n"
-        "31-01-2023,23:00,41.5,R,ugm-3,2,R,ugm-3\n31-01-2023,24:00,39,R,ugm-3,,,\n",
+        "Date,time,Ozone,status,unit,NO,status,unit,CO\n \n"
+        "31-01-2023,23:00,41.5,R,ugm-3,2,R,ugm-3,No data\n"
+        "31-01-2023,24:00,39,R,ugm-3,,,,No data\n",
         {},
         ["2023-01-31T23:00", "2023-02-01T00:00"],
-        {"Ozone": [41.5, 39], "NO": [2, NAN]},
+        {"Ozone": [41.5, 39], "NO": [2, NAN], "CO": [NAN, NAN]},
     ),
     "EPA AQS": (
         '"Site Num","Date Local","Time Local","Date GMT","Time GMT","Sample Measurement"\n'
@@ -259,8 +291,8 @@ def test_one_message_gives_every_code_of_a_buoy_by_its_column():
     assert f"missing={EXPORTS['NDBC, historical'][1]['missing']}" in str(refusal.value)
 
 
-def test_two_digit_years_are_refused():
-    with pytest.raises(ValueError, match=r"line 3.*time_format="):
+def test_two_digit_years_are_offered_whole_patterns():
+    with pytest.raises(ValueError, match=r"line 3.*time_format='%m/%d/%y %I:%M:%S %p'"):
         read_observations(io.StringIO(HOBO))
 
 

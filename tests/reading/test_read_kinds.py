@@ -6,7 +6,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from dakit import read_observations
 
@@ -44,6 +44,11 @@ def labels(observations):
         ("Date,Time", "2021-03-01,2400", "2021-03-02"),
         ("Date,Time", "20210301,013015", "2021-03-01T01:30:15"),
         ("Time,Date", "06:30,2021-03-01", "2021-03-01T06:30"),
+        ("YR,MO,DA", "2021,3,7", "2021-03-07"),
+        ("Year,Month,Date", "2021,3,7", "2021-03-07"),
+        ("YYYY,MM,DD,HH,MI,SS", "2021,3,1,4,5,6", "2021-03-01T04:05:06"),
+        ("Date,UTC", "2021-03-01,0630", "2021-03-01T06:30"),
+        ("Date,Hour Ending", "2021-03-01,7", "2021-03-01T07:00"),
         ("Date,Hour", "2021-03-01,7", "2021-03-01T07:00"),
         ("Date,Time,Second", "2021-03-01,07:15,20", "2021-03-01T07:15:20"),
         ("Date,Time,AM/PM", "2021-03-01,07:15,PM", "2021-03-01T19:15"),
@@ -83,6 +88,61 @@ def test_quantities_named_like_something_else_stay(names):
     assert (observations.names, observations.left_out) == (tuple(names.split(",")), ())
 
 
+@pytest.mark.parametrize(
+    ("time", "cells", "date"),
+    [
+        ("date", "2021-03-01", "2021-03-01"),
+        ("Year,Month,Day", "2021,3,1", "2021-03-01"),
+        ("Date,Hour", "2021-03-01,6", "2021-03-01T06:00"),
+        ("Date,Time", "2021-03-01,09:30", "2021-03-01T09:30"),
+        ("t", "0.5", "0.5"),
+    ],
+)
+@pytest.mark.parametrize(
+    "name", ["H_obs", "y_obs", "%H", "H [m]", "HR (%)", "SS", "SS (mg/L)", "Mn", "Min (°C)", "S"]
+)
+def test_a_short_name_beside_a_time_is_a_quantity(time, cells, date, name):
+    observations = read(f"{time},{name},q|{cells},12,1.5")
+    assert (labels(observations), observations.names) == ([date], (name, "q"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time (days),q|2021-03-01,0,1|2021-03-08,7,2",
+        "Date,time,q|2021-03-01,24,1|2021-03-08,31,2",
+        "Date,q,Time|2021-03-01,1,14:20|2021-03-08,2,03:05",
+    ],
+)
+def test_a_column_named_time_beside_daily_rows_need_not_be_their_clock(text):
+    observations = read(text)
+    assert (labels(observations), observations.names) == (["2021-03-01", "2021-03-08"], ("q",))
+    assert "a time, not in time=" in observations.left_out[0]
+
+
+def test_elapsed_seconds_do_not_replace_those_of_the_clock():
+    observations = read("Date,Time,Seconds,q|2021-03-01,10:00:05,0,1")
+    assert labels(observations) == ["2021-03-01T10:00:05"]
+
+
+def test_a_blank_time_of_day_is_midnight_and_is_noted():
+    observations = read("date,time,q|2021-03-01,10:00,1|2021-03-08,,2")
+    assert labels(observations) == ["2021-03-01T10:00", "2021-03-08"]
+    assert observations.left_out == ("line 3, column 'time' and all like it: blank, so midnight",)
+
+
+def test_a_pattern_reads_hours_and_minutes_without_their_zeros():
+    text = "2021,35,30,1|2021,35,130,2"
+    observations = read(text, time=[0, 1, 2], time_format="%Y %j %H%M")
+    assert labels(observations) == ["2021-02-04T00:30", "2021-02-04T01:30"]
+
+
+@pytest.mark.parametrize("names", [",days", "RECORD,hours", "id,DOY"])
+def test_row_numbers_are_not_the_time(names):
+    observations = read(f"{names},q|0,5,1|1,15,2")
+    assert (observations.times.tolist(), observations.names) == ([5, 15], ("q",))
+
+
 def test_a_minimum_after_the_hour_is_not_a_minute():
     observations = read("date,hour,min,max|2021-03-01,6,4,12")
     assert (labels(observations), observations.names) == (["2021-03-01T06:00"], ("min", "max"))
@@ -91,6 +151,31 @@ def test_a_minimum_after_the_hour_is_not_a_minute():
 def test_a_column_with_no_values_keeps_its_place():
     observations = read("date,a,b,c,d|2021-03-01,1,M,,3", missing="M")
     assert_array_equal(observations.values, [[1, NAN, NAN, 3]])
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "-999.0"])
+def test_a_column_with_neither_name_nor_values_keeps_its_place(gap):
+    assert_array_equal(read(f"2021-03-01,{gap},3.8,", missing=-999).values, [[NAN, 3.8]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "days,flow|d,m3/s|0,1.5",
+        "days,flow|Units,C|0,1.5",
+        "River Avon, Mill Lane|,flow|2021-03-01,1.5",
+        "Date,flow|Time,percent|2021-03-01,1.5",
+        "date,flow|Station,Upper|2021-03-01,1.5",
+        "# Notes:|date,flow|2021-03-01,1.5",
+    ],
+)
+def test_the_names_are_found_among_titles_and_units(text):
+    assert read(text).names == ("flow",)
+
+
+def test_a_first_row_that_became_a_comment_is_noted():
+    observations = read("date,q|########,1|2021-03-02,2")
+    assert "the numbers on line 2" in observations.left_out[0]
 
 
 @pytest.mark.parametrize(
@@ -148,6 +233,11 @@ def test_stations_each_have_their_order_and_limits():
     assert np.argwhere(observations.censored).tolist() == [[1, 1]]
 
 
+def test_stations_make_one_series_only_if_that_is_asked_for():
+    assert_array_equal(read("site,t,q|A,0,1|A,1,2|B,2,3", by=False).values.T, [[1, 2, 3]])
+    assert_array_equal(read("station,t,q|A,0,1|B,1,2|C,2,3").values.T, [[1, 2, 3]])  # a cruise
+
+
 def test_stations_by_two_columns():
     observations = read("t,site,what,v|0,01,N,1|0,01,P,2|0,02,N,3", by=["site", "what"])
     assert observations.names == ("01 N", "01 P", "02 N")
@@ -159,7 +249,11 @@ def test_stations_by_two_columns():
         ("t,tz_cd,q|2021-01-05 10:00,EST,1", None, "2021-01-05T15:00"),
         ("t,timezone,q|2021-01-05 10:00,UTC+05:30,1", None, "2021-01-05T04:30"),
         ("t,tz_cd,q|2021-01-05,EST,1", None, "2021-01-05"),
-        ("time (UTC-3),q|2021-01-05 10:00,1", None, "2021-01-05T13:00"),
+        ("time (UTC-3),q|2021-01-05 10:00,1", None, "2021-01-05T10:00"),
+        ("time (GMT/BST),q|2021-07-05 10:00,1", "Europe/London", "2021-07-05T09:00"),
+        ("t,timezone,q|2021-07-05 10:00,America/New_York,1", None, "2021-07-05T14:00"),
+        ("d,t,start_time_datum_cd,q|2021-01-05,10:00,EST,1", None, "2021-01-05T15:00"),
+        ("d,t,q|2021-01-05,10:00-05:00,1", None, "2021-01-05T15:00"),
         ("date t q|2021-01-05 10:00 1", "Asia/Tokyo", "2021-01-05T01:00"),
         ("date t tz q|2021-01-05 10:00 EST 1", None, "2021-01-05T15:00"),
         ("t q|2021-01-05 10:00 PM 1", None, "2021-01-05T22:00"),
@@ -183,6 +277,12 @@ def test_summer_time_at_two_stations_in_either_order(zone, step):
     )
     assert_array_equal(observations.times, 30 * np.arange(6))
     assert_array_equal(observations.values.T, [range(6)] * 2)
+
+
+def test_a_file_that_starts_in_the_repeated_hour_runs_forwards():
+    text = "t,q|2021-10-31 01:45,1|2021-10-31 01:00,2|2021-10-31 01:15,3"
+    observations = read(text, time_zone="Europe/London", time_unit="minutes")
+    assert_allclose(np.c_[observations.times, observations.values], [[0, 1], [15, 2], [30, 3]])
 
 
 @pytest.mark.parametrize("text", ["t\ta b|0 1\t2|1\t3 4", "t\ta\tb|0\t1\t2|1  3  4"])

@@ -43,6 +43,10 @@ LONDON = "t,q|2021-10-31 00:30,1|2021-10-31 01:00,1|2021-10-31 01:00,1|2021-10-3
 DOUBTFUL = [
     ("d,q|03/04/2020,1|04/04/2020,2", 0, 2, "dayfirst", [0, 1], [1, 2]),
     ("d,q|03/04/2020,1|04/04/2020,2", 1, 2, "dayfirst", [0, 31], [1, 2]),
+    ("d,q|13/04/20,1|14/04/20,2", 0, 2, "time_format", [0, 1], [1, 2]),
+    ("d,q|04/13/20 12:00 AM,1|04/13/20 12:00 PM,2", 1, 2, "time_format", [0, 0.5], [1, 2]),
+    ("d,q|31-Jan-20 12:00,1|31-Jan-20 24:00,2", 0, 2, "time_format", [0, 0.5], [1, 2]),
+    ("d,time,q|04/13/20,00:00,1|04/13/20,12:00,2", 1, 2, "time_format", [0, 0.5], [1, 2]),
     ("d,q|202012,1|202101,2", 0, 2, "time_format", [0, 31], [1, 2]),
     ("d,q|12.2020,1|1.2021,2", 0, 2, "time_format", [0, 31], [1, 2]),
     ("d,q|2020366,1|2021001,2", 0, 2, "time_format", [0, 1], [1, 2]),
@@ -62,6 +66,26 @@ DOUBTFUL = [
     ("t,q|0,1|t,q|1,2|t,q|2,3", 0, 3, "skip", [0, 1, 2], [1, 2, 3]),
     ("t,q|0,1|1,2|Copyright 2021 the board", 0, 4, "skip", [0, 1], [1, 2]),
     ("t,q|0,1|1,2|1,2|2,3|2,3", 0, 4, "skip", [0, 1, 2], [1, 2, 3]),
+    ("date,q|depth,10|2020-01-01,1|2020-01-02,2", 0, 2, "skip", [0, 1], [1, 2]),
+    (
+        "t,q|2021-11-19T01:00Z,1|2021-11-19T01:00Z,1|2021-11-20T01:00Z,2",
+        0,
+        3,
+        "skip",
+        [0, 1],
+        [1, 2],
+    ),
+    (
+        "From;m;lat|1961-01-01;73;55|Datum;q|1961-01-01;1|1961-01-02;2",
+        0,
+        3,
+        "header",
+        [0, 1],
+        [1, 2],
+    ),
+    ("t;q|0;-999.9|1;1,5", 0, 2, "missing", [0, 1], [NAN, 1.5]),
+    ("site,t,q|A,0,1|B,1,2|A,2,3", 0, 3, "by", range(3), [[1, NAN], [NAN, 2], [3, NAN]]),
+    ("well,t,q|1,0,1|1,2,3|2,1,2", 0, 4, "by", range(3), [[1, NAN], [NAN, 2], [3, NAN]]),
     ("t,q|0,1|2,3|1,2|3,4", 0, 4, "sort", [0, 1, 2, 3], [1, 2, 3, 4]),
     ("d,q|2020-01-02,2|2020-01-01,1|2020-01-03,3", 0, 3, "sort", [0, 1, 2], [1, 2, 3]),
     (LONDON, 0, 4, "time_zone", np.array([0, 1, 3, 5]) / 48, [1, 1, 1, 2]),
@@ -125,21 +149,6 @@ def test_advice_adds_up():
     assert_array_equal(observations.values, [[NAN, 99], [NAN, 98], [1, NAN], [2, 100]])
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "pattern"),
-    [
-        ("13/04/20 00:00", "13/04/20 12:00", "%d/%m/%y %H:%M"),
-        ("04/13/20 12:00 AM", "04/13/20 12:00 PM", "%m/%d/%y %I:%M %p"),
-        ("31-Jan-20 12:00", "31-Jan-20 24:00", "%d-%b-%y %H:%M"),
-    ],
-)
-def test_two_digit_years_need_a_pattern(first, second, pattern):
-    text = f"d,q|{first},1|{second},2"
-    with pytest.raises(ValueError, match=r"line 2.*time_format=.*two-digit years"):
-        read(text)
-    assert_array_equal(read(text, time_format=pattern).times, [0, 0.5])
-
-
 def test_advice_for_milliseconds():
     text = "t,q|1600000000000,1|1600086400000,2"
     with pytest.raises(ValueError, match=r"line 2.*too large.*time_format='unix-ms'"):
@@ -147,9 +156,13 @@ def test_advice_for_milliseconds():
     assert_array_equal(read(text, time_format="unix-ms").times, [0, 1])
 
 
-def test_a_code_is_not_advised_for_a_column_that_may_measure_it():
+@pytest.mark.parametrize(
+    "text",
+    ["t,q,flux|0,-999,-1200|1,2,-999|2,3,-800", "t,p,q|0,999.9,-999|1,1010.2,120|2,1012.2,130"],
+)
+def test_a_code_is_not_advised_for_a_column_that_may_measure_it(text):
     with pytest.raises(ValueError, match=r"missing=\{'q': -999\}"):
-        read("t,q,flux|0,-999,-1200|1,2,-999|2,3,-800")
+        read(text)
 
 
 # Any skip=, sort=True or missing= would lose or move a measurement. The line and the cause.
@@ -157,8 +170,18 @@ NO_SHORT_CUT = [
     ("d,q|20200228,1|20200230,5|20200301,2", "line 3.*not a valid date"),
     ("d,q|20200114,1|2020115,5|20201201,2", "line 3.*not a valid date"),
     ("d,q|2020-01-0x,5|2020-01-02,1|2020-01-03,2", "line 2.*not a valid date"),
-    ("date,q|depth,10|2020-01-01,1|2020-01-02,2", "line 2.*not a valid date"),
-    ("d,q|,5|2020-01-02,1|2020-01-03,2", "line 2.*not a valid date"),
+    ("d,q,flag|18 Dce 2012,1.5,T|19 Dec 2012,2,A", "line 2.*not a valid date"),
+    ("d,q|2021-03-01,1|2021-03-0x,4.2E", "line 3.*not a valid date"),
+    ("kind,d,q|Summit,2021-03-01,1|Summit,,2", "line 3.*without a time"),
+    ("kind,d,q|Max,2021-03-01,1|Max,2021-03-0x,2", "line 3.*not a valid date"),
+    ("Quarter,q|2020-1,1|2020-2,2", "line 2.*not a time"),
+    ("RECORD,Y,M,D,q|1,2020,1,5,1|2,2020,1,9,2", "line 2.*may be a date"),
+    ("year,month,q|2021,11,1|2021,12,2|2021,1,3|2021,2,4", "line 4.*out of order"),
+    ("t,q|2020-01-01 00:00-01:00,1|2020-01-01 01:00-02:00,2|2020-01-01 02:00-03:00,3", "a range"),
+    ("date,time,q|2020-01-01,0,1|2020-01-01,24,2|2020-01-01,48,3", "line 3.*unclear"),
+    ("date,time,q|2020-01-01,0200,1|2020-01-01,0300,2|2020-01-01,14000,3", "line 4.*time of day"),
+    ("t,q|0,1|1,TNTC", "line 3.*beyond a limit"),
+    ("d,q|,5|2020-01-02,1|2020-01-03,2", "line 2.*without a time"),
     ("t,q|0,1|1,2|1,3", "line 4.*repeats the time of line 3"),
     ("t,q,flag|0,1,A|1,2,P|1,3,A", "line 4.*repeats"),
     ("t,q|0,1|1,2,5|2,3", "line 3 has 3 cells"),
@@ -185,8 +208,7 @@ NO_SHORT_CUT = [
     ("year,doy,hour,q|2021,5,24,1|2021,5,25,2", "line 3.*not a valid hour"),
     ("year,doy,hour,q|2021,5.5,1,1|2021,6,2,2", "line 2.*not a valid day"),
     ("date,hour,minute,q|2021-01-01,1,0,1|2021-01-01,1,75,2", "line 3.*not a valid minute"),
-    ("date,time,q|2021-01-01,30,1|2021-01-01,90,2", "line 3.*not a valid time of day"),
-    ("date,time,q|2021-01-01,06:00,1|2021-01-02,,2", "line 3.*not a valid time of day"),
+    ("date,time,q|2021-01-01,130,1|2021-01-01,190,2", "line 3.*not a valid time of day"),
     ("date,Time (s),q|2021-01-01,0,1|2021-01-01,30,2", "line 3.*repeats"),
     ("date,time,h,q|2021-01-01,07:15,PM,1|2021-01-02,07:15,P,2", "line 3.*not a valid AM or PM"),
     ("year,day,q|2021,5,1|2021,6,2", "line 2.*do not make a time"),
@@ -197,7 +219,7 @@ NO_SHORT_CUT = [
 def test_no_advice_loses_or_moves_a_measurement(text, message):
     with pytest.raises(ValueError, match=message) as refusal:
         read(text)
-    assert not re.search("skip=|sort=|missing=|ragged=|by=", str(refusal.value))
+    assert not re.search(r"skip=|sort=|missing=|ragged=|by=|header=\d", str(refusal.value))
 
 
 @pytest.mark.parametrize(
@@ -224,6 +246,7 @@ def test_no_advice_loses_or_moves_a_measurement(text, message):
         ("t,q|0,1", {"time_format": 3}, "time_format"),
         ("t,q|0,1", {"sheet": 0}, "not a workbook"),
         ("t,q|0,1", {"by": "site"}, "by='site' is not among"),
+        ("t,site,kind,q|0,A,N,1|1,A,N,2|2,B,N,3", {"by": "kind"}, r"by=\['kind', 'site'\]"),
         ("t,site,q|0,A,1|1,,2", {"by": "site"}, "line 3.*is blank"),
         ("t,site,q|0,Mill,1|1,mill,2", {"by": "site"}, "spelt another way"),
         ("t,q|0,1", {"time_zone": "Mars/Olympus"}, "time_zone='Mars/Olympus'"),
