@@ -109,11 +109,12 @@ def value_columns(
     for column in [c for c in range(table.width) if c not in times + chosen]:
         marks = [name_key(str(mark)) for mark in marks_for(table, column, missing, "missing")]
         cells = [c for c in table.shapes[column] if not is_missing(c) and name_key(c) not in marks]
-        end = column + 1 if table.header else None  # without names, a blank column holds a place
+        # Without names, even a blank column holds a place before those that follow.
+        holds_a_place = not table.header and any(map(any, table.shapes[column:]))
         reason = _fault(table, column, cells) if not parts[column] else "a time, not in time="
         if reason and (parts[column] == "clock" or not columns):
             table.left_out.append(f"{table.label(column)}: {reason}")
-        elif not columns and (table.name(column) or any(map(any, table.shapes[column:end]))):
+        elif not columns and (cells or table.name(column) or holds_a_place):
             chosen.append(column)
     if not chosen:
         notes = "".join(f"; left out {note}" for note in table.left_out)

@@ -54,7 +54,8 @@ def parts_in(table: Table, stated: Container[int] = ()) -> list[str | None]:
         sample = table.cells(column, slice(None, None, len(table.lines) // 50 + 1))
         # Counts, and the ten digits of seconds since 1970, sometimes look like dates by chance.
         needed = 0.9 if doubted or len(sample[0]) == 10 else 0.4
-        if forms := [form for form, test in _FORMS if table.where(column, test).mean() >= 0.5]:
+        counted = {form: np.count_nonzero(table.where(column, test)) for form, test in _FORMS}
+        if forms := [form for form in counted if 2 * counted[form] >= len(table.lines)]:
             # A clock with neither a name nor a date may be the time of the strongest gust.
             part = "other" if forms == ["clock"] and doubted and not (before or part) else forms[0]
         elif np.mean(list(map(is_compact_date, sample))) > needed:

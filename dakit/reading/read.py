@@ -112,7 +112,8 @@ def read_observations(
     times, places = np.unique(times, return_inverse=True)
     grid = np.full((2, len(times), len(orders), len(chosen)), np.nan)
     for station, order in enumerate(orders):
-        grid[:, places[order], station] = values[order], sides[order]
+        grid[0, places[order], station] = values.take(order, 0)
+        grid[1, places[order], station] = sides.take(order, 0)
     values, sides = grid.reshape(2, len(times), -1)
     # A limit holds for its own cell only: a smaller value elsewhere is measured.
     limits = {k: np.where(sides == sign, values, np.nan) for k, sign in _SIDES if sign in sides}

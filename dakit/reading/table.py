@@ -107,7 +107,10 @@ def _parse(text: bytes, sizes: list[int], count: int | None) -> list[np.ndarray]
     if any(full) or count:  # only a note is longer than 600 bytes, and it is cut short
         wider = [3 * size if cut else size for size, cut in zip(sizes, full, strict=True)]
         return _parse(text, wider, count if any(full) else None)
-    return [np.char.strip(cells).astype(cells.dtype, copy=False) for cells in columns]
+    for column, cells in enumerate(columns):
+        if (cells.view("u1") - 1).min() < 32:  # stripping is slow; the padding, 0, wraps round
+            columns[column] = np.char.strip(cells).astype(cells.dtype, copy=False)
+    return columns
 
 
 def _grouped(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
