@@ -18,8 +18,8 @@ Column = str | int
 _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|qa|code|status|attributes)|quality|qn_\d+")
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(id|(station|site|serial)[ _]?(no|num|number))|station|stn")
 _STATION = re.compile(
-    r"(station|site|stn|well)([ _]?(id|no|num|number|name|code))?"
-    r"|(gauge|sensor|logger|location)[ _]?(id|no|name)"
+    r"(station|site|stn|well|subject|location)([ _]?(id|no|num|number|name|code))?"
+    r"|(gauge|sensor|logger)[ _]?(id|no|name)"
 )
 _CALENDARS = (["month", "day"], ["day of the year"], ["week"], ["month"], ["quarter"], ["day"])
 
@@ -86,17 +86,19 @@ def find_stations(table: Table, by: list[Column]) -> list[int]:
     return columns
 
 
-def check_stations(table: Table, by: list[Column]) -> None:
+def check_stations(table: Table, by: list[Column], quantities: list[Column]) -> None:
     """Refuse to make one series of several stations, even if their times never clash."""
-    for column in (c for c, name in enumerate(table.names) if _STATION.fullmatch(name_key(name))):
-        measured = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in table.shapes[column])
-        for rows in [] if measured else table.stations.values():
-            labels = table.texts[column][table.codes[column][rows]]
-            other = (labels != labels[0]) & (labels != b"") & (labels[0] != b"")
-            if other.any() and len(set(labels)) < len(rows):  # a cruise visits each station once
+    named = {c for c, name in enumerate(table.names) if _STATION.fullmatch(name_key(name))}
+    named -= {locate(table, column, "columns") for column in quantities}
+    named -= {c for c in named if any(re.match(r"[<>]|-?\d+[.,]\d+$", s) for s in table.shapes[c])}
+    for column in sorted(named) if named.isdisjoint(locate(table, c, "by") for c in by) else []:
+        labels, given = table.texts[column][table.codes[column]], ~table.where(column, is_missing)
+        for rows in (own[given[own]] for own in table.stations.values()):
+            other = rows[labels[rows] != labels[rows[:1]]]
+            if other.size and len(set(labels[rows])) < len(rows):  # a cruise never comes back
                 apart = [*by, table.key(column)] if by else table.key(column)
                 remedy = f"pass by={apart!r}" + " (or False, if all make one series)" * (not by)
-                table.refuse(rows[other], column, f"is a second station; {remedy}")
+                table.refuse(other, column, f"is a second station; {remedy}")
 
 
 def value_columns(
@@ -142,10 +144,7 @@ def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column 
 
 def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
     """A date or a year with its finer parts, else a column named like a time, else the first."""
-    clock = ["clock"] if "clock" in parts else ["hour", "minute"]
-    clocks = [parts.index(p) for p in [*clock, "second", "millisecond", "half"] if p in parts]
-    if "clock" in parts and table.cell(0, clocks[0]).count(":") > 1:  # it has its own seconds
-        clocks = [column for column in clocks if parts[column] != "second"]
+    clocks = _clock_columns(table, parts)
     dated = [c for c, part in enumerate(parts) if part == "date"]
     if (dated := [c for c in dated if any(map(is_date, table.shapes[c]))] or dated)[1:]:
         choices = [[c, c + 1] if parts[c + 1 : c + 2] == ["clock"] else [c] for c in dated]
@@ -159,30 +158,42 @@ def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
     names = list(map(name_key, table.names))
     # T and days are more often quantities, unless they come first or after the rows' labels.
     loose = re.compile(r"(t|days|hours|minutes|seconds|weeks|years)(\b|_)").match
-    labels = _fault(table, 0, list(table.shapes[0])) or _STATION.fullmatch(names[0])
-    if labels and names[1:] and (loose(names[1]) or parts[1]):
-        return [1]
-    named = (c for c, name in enumerate(names) if is_time_name(name) and not (c and loose(name)))
-    if (found := next(named, None)) is None and {"y", "m", "d"} <= set(names):
+    for column, name in enumerate(names):
+        if is_time_name(name) and not (column and loose(name)):
+            return [column]
+    if {"y", "m", "d"} <= set(names):
         remedy = "if they are, list them in time=, with any hour"
         raise ValueError(f"line {table.lines[0]}: Y, M and D may be a date; {remedy}")
-    return [found or 0]
+    labels = _fault(table, 0, list(table.shapes[0])) or _STATION.fullmatch(names[0])
+    return [1] if labels and names[1:] and (loose(names[1]) or parts[1]) else [0]
+
+
+def _clock_columns(table: Table, parts: list[str | None]) -> list[int]:
+    """The columns of the time of day, short of those that repeat what a clock shows."""
+    shown = " ".join(table.cells(parts.index("clock"), slice(50))) if "clock" in parts else ""
+    wanted = ["clock"] if "clock" in parts else ["hour", "minute"]
+    wanted += [] if re.search(r":\d\d:(?!00)", shown) else ["second"]
+    if "millisecond" in parts and not re.search(r"\d[.,]\d", shown):
+        wanted += ["millisecond"] * any(table.texts[parts.index("millisecond")] != b"0")
+    return [parts.index(part) for part in [*wanted, "half"] if part in parts]
 
 
 def _completes(table: Table, parts: list[str | None], date: int, clock: int) -> bool:
     """Whether a column gives the time of day of a date, which must have none but midnight."""
     dates = table.cells(date, slice(1000))
-    if re.search(r"[1-9]\d?:|:\d?[1-9]|\d{10}", re.sub("12:00(:00)? AM", "", " ".join(dates))):
+    own = re.sub(r"(?i)12:00(:00)? ?AM|(?<=:00)[+-]\d\d:\d\d", "", " ".join(dates))
+    if re.search(r"[1-9]\d?:|:\d?[1-9]|\d{10}", own):
         return False
     # Beside daily rows, a column named Time may count the days, or time the strongest gust.
-    beside = all(parts[min(date, clock) : max(date, clock)])
-    like_a_clock = any(re.search(r":|\d{3}", cell) for cell in table.shapes[clock])
+    between = range(min(date, clock), max(date, clock))
+    beside = all(parts[c] or _fault(table, c, list(table.shapes[c])) for c in between)
+    like_a_clock = table.where(clock, re.compile(r":|\d{3}").search).mean() >= 0.5
     return parts[clock] != "clock" or (beside and like_a_clock) or len(set(dates)) < len(dates)
 
 
 def _fault(table: Table, column: int, cells: list[str]) -> str | None:
     """Why a column with cells of these shapes is not a quantity, if it is not."""
-    name, fraction = table.name(column), r"\d[.,]\d" if table.sep == ";" else r"\d\.\d"
+    name, fraction = table.name(column), r"\d[.,]\d" if table.sep == ";" else r"\d\.\d|0,\d|,\d\d"
     if name in ("#", "RECORD", "No", "No.") or (table.header and not column and not name):
         return "row numbers"
     # NO and Cd are chemicals, and so is soil_cd if it has fractions.

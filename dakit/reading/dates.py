@@ -26,17 +26,20 @@ def read_dates(
     import pandas as pd
 
     if time_format is None:
-        padded = ([""] * column + [cell] for cell in cells)
+        padded = ([""] * column + [cell, "0"] for cell in cells)  # so that no row is blank
         table = Table(table.header, list(map(Row, table.lines.tolist(), padded)))
         return to_utc(table, [column], read_parts(table, {"date": column}, "", dayfirst), "", None)
-    stamps = [cell.replace(" 24:00", " 00:00") for cell in cells]
-    parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
+    stamps = [re.sub(r" 24(?=:00|00$)", " 00", cell) if " 24" in cell else cell for cell in cells]
+    try:
+        parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
+    except re.error:
+        raise ValueError(f"time_format={time_format!r} has a code twice; keep one date") from None
     # Without separators, a dropped digit still parses: 2020115 as 5 November.
     sizes = np.array([len(cell) for cell in cells])
     bad = parsed.isna() | (cells[0].isdigit() & (sizes < sizes.max()))
     remedy = _patterns(cells[0]) if bad.all() else table.remedy(bad)
     table.refuse(bad, column, f"does not give a date of the form {time_format!r}; {remedy}")
-    return after(parsed.to_numpy("M8[us]"), 86400 * np.array([" 24:00" in cell for cell in cells]))
+    return after(parsed.to_numpy("M8[us]"), 86400 * np.array(list(map(str.__ne__, stamps, cells))))
 
 
 def read_parts(table: Table, found: dict[str, int], form: str, dayfirst: bool | None) -> np.ndarray:
@@ -183,8 +186,6 @@ def to_utc(
                 zones[rows] = [each[match.start("zone") :] for each in table.cells(column, rows)]
     if not (local or zones.any()):
         return times
-    if len({name for name in zones[:3] if name.startswith("-")}) == 3:
-        table.refuse([0], columns[-1], "is a range of hours, not an offset; keep one end of it")
     table.in_utc = True
     known = {name: f"{hours:+}" for name, hours in _HOURS.items()}
     for moment in (datetime(times[0].item().year, month, 1, tzinfo=local) for month in (1, 7)):

@@ -4,7 +4,7 @@ import re
 
 # Byte-order marks, the longer first. Without one, UTF-16 has a zero beside each digit or letter.
 _ENCODINGS = {rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
-_ENCODINGS |= {rb"(..){,999}([ -~]\0){4}": "utf-16-le", rb"(..){,999}(\0[ -~]){4}": "utf-16-be"}
+_ENCODINGS |= {rb"(..){,999}([\t-~]\0){4}": "utf-16-le", rb"(..){,999}(\0[\t-~]){4}": "utf-16-be"}
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
     rb"\x1f\x8b": "compressed; pass gzip.open(path) in place of the path",

@@ -17,7 +17,7 @@ _UNIT = re.compile(
     r"(?i)[\[(].*[\])]|[-=_+:]*|\d+[sdn]"  # in brackets, a rule, or a USGS field width
     r"|units?|utc|ts|rn|y{2,4}\W.*|dd.mm.*|%.*|\S*[°²³]\S*|deg.*|\w{1,4}/\w{1,3}|\S* ?[a-z]+-\d"
     r"|[kcmµ]?[mgsl]|[hk]?pa|mbar|pp[mb]|cfs|ft|n?mi|volts|days|years|hours|seconds|avg|smp|tot"
-    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v|percent|celsius"
+    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v|percent"
 )
 _DAMAGED_DATE = re.compile(r"\d\S*[-/]\d\d[-/]\d|\d\d? \w{3} \d{4}$")
 _METADATA_KEY = re.compile(r"(site|station|gauge|logger|location|lat|lon|elev|time ?zone).*|.*:")
@@ -55,6 +55,7 @@ def find_table(
         remedy = "put quotes round names that hold spaces, or pass header=False"
         raise ValueError(f"line {top.line} has more names than there are columns; {remedy}")
     unread = [row for row in head if row.line < first.line and row is not top]
+    unread += takewhile(lambda row: row.line < stated, as_rows(as_text(rows)))
     unread += [row for row in comments if row.line > (top or first).line]
     if lines := [str(row.line) for row in unread if any(map(is_value, row.cells))]:
         listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
@@ -106,7 +107,8 @@ def _has_values(row: Row, numeric: list[int]) -> bool:
     # A lone 1 is the unit of a dimensionless quantity when the other cells are words.
     cells = [row.cell(c) for c in numeric if row.cell(c)]
     numbers = any(is_number(c) and (c != "1" or all(map(is_number, cells))) for c in cells)
-    dated = any(is_date(cell) or _DAMAGED_DATE.match(cell) for cell in row.cells)
+    damaged = any(map(_DAMAGED_DATE.match, row.cells)) and not kind.is_time_name(row.cells[0])
+    dated = damaged or any(map(is_date, row.cells))
     return dated or (numbers and not any(map(kind.is_time_name, row.cells)))
 
 
@@ -115,28 +117,32 @@ def _is_metadata(row: Row) -> bool:
     return bool(pair) or any(map(is_date, row.cells))
 
 
+def _names_a_time(name: str) -> bool:
+    return kind.is_time_name(name) or part_named(name) == "year"
+
+
 def _header(above: list[Row], remarks: list[Row], first: Row, numeric: list[int]) -> Row | None:
     """The nearest row of names, short of metadata. Best is one that names a time, not units."""
-    near = takewhile(lambda r: not _has_values(r, numeric), above[:-5:-1])
-    rows = [row for row in near if any(row.cells[1:])]
-    if any(map(is_date, first.cells)):  # above plain numbers, "site, q" or "s, m" may be names
-        below = list(takewhile(lambda row: not _is_metadata(row), rows))
-        rows = [row for row in rows if row in below or name_key(row.cells[0]) in ("date", "time")]
-        rows = [row for row in rows if not all(map(_UNIT.fullmatch, row.cells))]
+    near = list(takewhile(lambda row: not _has_values(row, numeric), above[:-5:-1]))
+    dated = any(map(is_date, first.cells))  # above plain numbers, "site, q" or "s, m" may be names
+    # Beyond a title or a line of metadata, only a row that names a time can be the header.
+    titles = [row for row in near if not any(row.cells[1:]) and not _UNIT.fullmatch(row.cells[0])]
+    breaks = titles + [row for row in near if dated and _is_metadata(row)]
+    last_break = max((row.line for row in breaks), default=0)
+    rows = [row for row in near if any(row.cells[1:]) and row not in breaks]
+    rows = [row for row in rows if row.line > last_break or any(map(_names_a_time, row.cells))]
+    rows = [row for row in rows if not (dated and all(map(_UNIT.fullmatch, row.cells)))]
     widths = {len(row.cells) for row in [first, *rows[:1]]}
 
     def rank(row: Row) -> tuple[bool, float, bool]:
-        timed = any(kind.is_time_name(cell) or part_named(cell) == "year" for cell in row.cells)
-        timed = timed and len(row.cells) in widths
+        timed = len(row.cells) in widths and any(map(_names_a_time, row.cells))
         # A word such as "days" may be a name or a unit, so it does not count.
-        rest = [
-            c for c in row.cells if c and not (kind.is_time_name(c.rstrip("s")) or part_named(c))
-        ]
+        rest = [c for c in row.cells if c and not (_names_a_time(c.rstrip("s")) or part_named(c))]
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in rest) / max(len(rest), 1)
+        units = max(units, "yyyy" in map(name_key, row.cells))
         return timed, -units * (units >= 0.5), timed and len(row.cells) == len(first.cells)
 
     # numpy.savetxt and many agencies write the names, and their units, as the last comments.
-    last = [
-        row for row in remarks[:-3:-1] if rank(row)[0] and not (rows and row.line < rows[0].line)
-    ]
+    last = [row for row in remarks[:-3:-1] if not rows or row.line > rows[0].line]
+    last = [row for row in last if rank(row)[0]]
     return max(rows + last, key=rank, default=None)

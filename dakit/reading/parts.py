@@ -5,7 +5,14 @@ from collections.abc import Container
 
 import numpy as np
 
-from dakit.reading.cells import is_clock, is_compact_date, is_date, is_time_name, name_key
+from dakit.reading.cells import (
+    is_clock,
+    is_compact_date,
+    is_date,
+    is_time_name,
+    match_time,
+    name_key,
+)
 from dakit.reading.table import Table
 
 # The spellings of each part, and the range of its values, from the coarsest to the finest.
@@ -17,7 +24,7 @@ PARTS = {
     "day of the year": ("doy|[yj]day|dayofyear|julianday", 1, 366),
     "day": ("day(ofmonth)?|date|d[ady]?|tag|dag|d[ií]a|jour", 1, 31),
     "hour": ("(decimal)?hour(ofday)?|hr|hh?|stunde|uur|hora|heure", 0, 24),
-    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit|utc|gmt", 0, 24),
+    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit|utc|gmt", 0, 240_000),
     "minute": ("minutes?|min?|mn|minuto", 0, 59),
     "second": ("seconds?|sec|ss?|sekunde", 0, 59),
     "millisecond": ("milliseconds?|ms(ec)?", 0, 999),
@@ -30,9 +37,12 @@ _FORMS = (("date", is_date), ("clock", is_clock), ("half", re.compile("(?i)[ap]m
 _QUALIFIERS = "local|utc|gmt|lst|start|beginning|ending|sample|obs|nu$|iso|epi|mmwr"
 _ELAPSED = re.compile(r"time\W+(m?s|sec\w*|min\w*|d|days?|weeks?|months?|yr?|years?)\b")
 # These are also rain in mm, a minimum, humidity and so on, unless they continue a time.
-_SHORT_NAME = re.compile(r"\w|mm|mon?|d[ad]|date|hr|min?|mn|minutes|sec|[ms]s|seconds|tag")
+_SHORT_NAME = re.compile(
+    r"\w|mm|mon?|d[ad]|date|tag|hr|utc|gmt|min?|mn|minutes|sec|ss|seconds|ms(ec)?|milliseconds?"
+)
+_PLAIN = r"(?i)#?((start|sample|obs)[ _])?[a-z]{2,}\.?([ _(]+(utc|gmt|lst|local|\d+-\d+)\)?)?"
 _FOLLOWS = {"hour": ("day", "day of the year"), "minute": ("hour",), "second": ("minute", "clock")}
-_FOLLOWS |= {"millisecond": ("second", "clock")}
+_FOLLOWS |= {"clock": ("date", "day", "day of the year"), "millisecond": ("second", "clock")}
 _WHOLE_TIME = re.compile(
     r"(date|year month day|year day of the year)( clock( second)?| hour( minute( second)?)?)?"
     r"( millisecond)?( half)?|year (quarter|month|week)"
@@ -93,14 +103,18 @@ def _bare(name: str) -> str:
 
 def _continues_a_time(table: Table, parts: list[str | None], part: str, sample: list[str]) -> bool:
     """Whether the short name after ``parts`` is plain, in its place, and over fitting values."""
-    before, name, *after = ["", *table.names][len(parts) :]
-    plain = re.fullmatch(r"(?i)#?[a-z]{2,}([ _(]+(utc|gmt|lst|local)\)?)?", name)
-    # These three are a minimum, manganese and suspended solids.
-    quantity = name.lower() == "min" and "max" in map(_bare, after)
+    before, name, after = ["", *table.names, ""][len(parts) : len(parts) + 3]
+    if part in parts or not re.fullmatch(_PLAIN, name):
+        return False
+    # These are a minimum, manganese and suspended solids.
+    quantity = name.lower() == "min" and _bare(after) in ("max", "mean", "avg")
     quantity |= name == "Mn" and "date" in parts
-    quantity |= name == "SS" and before not in ("MM", "MI", "MN")
-    named = {part_named(other) for other in table.names if other[1:]}
-    placed = parts[-1:] and parts[-1] in _FOLLOWS[part] if part in _FOLLOWS else "year" in named
-    number = r"\d+(\.\d*)?" if part == "hour" else r"\d+"
-    fits = [bool(re.fullmatch(number, cell)) and float(cell) <= PARTS[part][2] for cell in sample]
-    return bool(plain and placed and not quantity and part not in parts and np.mean(fits) > 0.5)
+    quantity |= name in ("SS", "MS") and (parts[-1:] == ["clock"] or not before.isupper())
+    if part in _FOLLOWS:
+        placed = bool(parts) and parts[-1] in _FOLLOWS[part]
+    else:
+        placed = {"year", "month"} <= {part_named(other) for other in table.names if other[1:]}
+    number = r"\d+(\.\d*)?" if part in ("hour", "second") else r"\d+"
+    fits = [float(cell) <= PARTS[part][2] for cell in sample if re.fullmatch(number, cell)]
+    fits += [True for cell in sample if match_time(cell, part)]
+    return placed and not quantity and 2 * sum(fits) > len(sample)

@@ -99,7 +99,7 @@ def read_observations(
         timing, labels = choose.time_columns(table, time), choose.find_stations(table, by)
         times = read_times(table, timing, time_format, dayfirst, decimal, table.sep, time_zone)
         if not one_series:
-            choose.check_stations(table, by)
+            choose.check_stations(table, by, columns)
         orders = [time_order(table, timing[0], times, sort, own) for own in table.stations.values()]
         chosen = choose.value_columns(table, columns, timing + labels, missing)
         values, sides = _values(table, chosen, decimal, missing, keep)

@@ -67,6 +67,8 @@ def cell_text(lines: list[str], separator: str, skip: set[int]) -> str:
         cells = (n.split() if n.isascii() and '"' not in n else split_line(n, SPACES) for n in kept)
         return END.join(map(BREAK.join, cells))
     text = END.join(kept)
+    if not text.isascii():  # a line may hold only a no-break space
+        text = END.join(kept := [line if line.strip() else "" for line in kept])
     return "".join(_unquote(kept, separator)) if '"' in text else text.replace(separator, BREAK)
 
 
@@ -85,7 +87,8 @@ def as_text(rows: list[Row] | str) -> str:
 
 def join_clock_times(row: Row) -> Row:
     """Undo the split of '2020-01-31 06:00 PM' in a file separated by spaces."""
-    return next(as_rows(SPLIT_TIME.sub(r"\1 \2 \3", as_text([row]))), row)
+    joined = SPLIT_TIME.sub(r"\1 \2 \3", BREAK.join(row.cells))
+    return Row(row.line, [cell.rstrip() for cell in joined.split(BREAK)])
 
 
 def _unquote(lines: list[str], separator: str) -> Iterator[str]:

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from dakit.reading.cells import Row, is_date, is_time_name, is_value, tidy
+from dakit.reading.cells import Row, is_missing, is_time_name, is_value, tidy
 from dakit.reading.rows import BREAK, END, as_text
 
 _SHAPE = bytes.maketrans(b"023456789", b"111111111")
-_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|(min|max)(imum)?):?$")
+_NOT_A_READING = re.compile(
+    r"(?i)(grand )?totals?|sum|mean|average|median|(min|max)(imum)?"
+    r"|utc|units?|depth|height|elevation|lat(itude)?|lon(gitude)?|lo[dq]"
+)
 _VERBATIM: Any = {"sep": BREAK, "lineterminator": END, "quoting": 3, "skip_blank_lines": False}
 
 
@@ -79,18 +82,19 @@ class Table:
     def remedy(self, bad: np.ndarray, otherwise: str = "correct it") -> str:
         """What to do about faulty rows among sound ones. No measurement may be skipped."""
         names, idle = list(filter(None, self.header.cells if self.header else [])), []
-        first = int(bad.argmin())
+        times_first = is_value(self.cell(int(bad.argmin()), 0))
         for row in np.flatnonzero(bad & ~bad.all()).tolist():
             cells = [cell for column in range(self.width) if (cell := self.cell(row, column))]
             worded = not any(re.match(r"\W?\d\S*$", cell) or is_value(cell) for cell in cells)
             if worded and cells[1:] and cells != names and any(map(is_time_name, cells)):
+                preamble = 4 * (row - 1) < len(bad) and self.widths[row] != self.widths[0]
                 remedy = f"if only metadata stand above it, pass header={self.lines[row]}"
-                remedy = remedy if 4 * (row - 1) < len(bad) else "give each a file of its own"
+                remedy = remedy if preamble else "give each a file of its own"
                 return f"line {self.lines[row]} seems to begin another table; {remedy}"
-            total = _SUMMARY.match(cells[0]) and not re.search(r"\d[-/:]\d", " ".join(cells))
-            # Above the first date, a key such as "depth" heads a row of metadata.
-            key = row < first and re.fullmatch(r"[^\W\d]\D*", self.cell(row, 0))
-            if cells == names or worded or total or (key and is_date(self.cell(first, 0))):
+            # A row is judged by the words that stand in place of its time.
+            label = self.cell(row, 0).rstrip(":") if times_first or not cells[1:] else ""
+            labelled = _NOT_A_READING.fullmatch(label) or (worded and not is_missing(label))
+            if labelled or cells == names or all(map(is_missing, cells)):
                 idle.append(int(self.lines[row]))
         idle = idle if idle and idle[0] == self.lines[bad][0] else []
         return f"pass skip={idle} if that holds no measurement" if idle else otherwise

@@ -17,6 +17,7 @@ NUMERIC_FORMATS = ("number", "decimal-year", "excel", "unix", "unix-ms")
 PART_FORMATS = ("iso-week", "epi-week", "hhmm", "hours")
 # The epoch of each count, and its step in seconds.
 _COUNTS = {"excel": ("1899-12-30", 86400), "unix": ("1970", 1), "unix-ms": ("1970", 0.001)}
+_RANGE = re.compile(r"(?:^| )(\d\d):\d\d-(\d\d):\d\d$")
 _MONTH, _DAY, _YEAR = r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])", r"(1[89]|20)\d\d"
 _MAYBE_DATES = {"%Y%m": _YEAR + _MONTH, "%Y%j": rf"{_YEAR}(?!000)([0-2]\d\d|3[0-6]\d)"}
 _MAYBE_DATES |= {"%d%m%Y": _DAY + _MONTH + _YEAR, "%m%d%Y": _MONTH + _DAY + _YEAR}
@@ -53,13 +54,14 @@ def read_times(
         if others and form.endswith(" %H%M"):  # without its zero, 130 would be read as 13:00
             pieces[-1] = [cell and cell.zfill(4) for cell in pieces[-1]]
         cells = list(map(" ".join, zip(*pieces, strict=True)))
-        times, table.in_utc = (
-            dates.read_dates(table, first, cells, form, None),
-            "%z" in form.lower(),
-        )
+        times = dates.read_dates(table, first, cells, form, None)
     else:
+        ends = [_RANGE.search(cell) for cell in table.cells(clock[-1], slice(3))]
+        if all(match and int(match[2]) - int(match[1]) in (0, 1) for match in ends):
+            table.refuse([0], clock[-1], "is a range of hours, not an offset; keep one end of it")
         found = identify(table, clock) if others else {"date": first}
         times = dates.read_parts(table, found, form, dayfirst)
+    table.in_utc = "%z" in form.lower()
     # A pattern's own zone has been applied, and a day's date stays as it is.
     clocked = ":" in table.cell(0, clock[-1]) or (times != times.astype("M8[D]")).any()
     if table.in_utc or not (clocked or time_zone):
@@ -109,7 +111,8 @@ def _may_be_misread(cell: str, times: np.ndarray, earlier: Indices, later: Indic
         return bool((times[later] < np.minimum.accumulate(times)[earlier]).any())
     days, hours = times.astype("M8[D]"), abs(times[earlier] - times[later]) / np.timedelta64(1, "h")
     swappable = (days - days.astype("M8[M]")).astype(int).max() < 12
-    restarts = (hours[days[earlier] == days[later]] >= 6).any() or hours.max() > 183 * 24
+    reset = (hours >= 6) | (times[later] == days[later])  # a blank clock reads as midnight
+    restarts = reset[days[earlier] == days[later]].any() or hours.max() > 183 * 24
     return bool(restarts or (swappable and re.match(r"\d\d?\D\d\d?\D", cell)))
 
 

@@ -108,6 +108,12 @@ def test_encodings(tmp_path, encoding):
     assert_is_the_table(read_observations(path, "date", ["flow", "Höhe"]))
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_a_mark_and_with_short_cells(encoding):
+    observations = read_observations(io.BytesIO("t\tq\r\n1\t1.5\r\n".encode(encoding)))
+    assert (observations.names, observations.values.tolist()) == (("q",), [[1.5]])
+
+
 def test_another_code_page_is_asked_for():
     content = CLEAN.replace("level", "уровень").encode("cp1251")
     with pytest.raises(ValueError, match=r"line 1.*encoding="):

@@ -47,6 +47,11 @@ def labels(observations):
         ("YR,MO,DA", "2021,3,7", "2021-03-07"),
         ("Year,Month,Date", "2021,3,7", "2021-03-07"),
         ("YYYY,MM,DD,HH,MI,SS", "2021,3,1,4,5,6", "2021-03-01T04:05:06"),
+        ("YEAR,MONTH,DAY,HOUR,MIN,SS", "2021,3,1,4,5,6", "2021-03-01T04:05:06"),
+        ("obs_yr,obs_mo,obs_dd,hr.,min.,sec", "2021,3,1,4,5,1.5", "2021-03-01T04:05:01.500"),
+        ("year,mon", "2021,Feb", "2021-02-01"),
+        ("Date,Time,Second", "2021-03-01,07:15:00,20", "2021-03-01T07:15:20"),
+        ("Date,Time", "2021-03-01T00:00:00-05:00,07:15", "2021-03-01T12:15"),
         ("Date,UTC", "2021-03-01,0630", "2021-03-01T06:30"),
         ("Date,Hour Ending", "2021-03-01,7", "2021-03-01T07:00"),
         ("Date,Hour", "2021-03-01,7", "2021-03-01T07:00"),
@@ -120,6 +125,21 @@ def test_a_column_named_time_beside_daily_rows_need_not_be_their_clock(text):
     assert "a time, not in time=" in observations.left_out[0]
 
 
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("Date,Site,Time,q|2021-03-01,Mill,14:20,1", "2021-03-01T14:20"),
+        ("date,time,ms,q|2021-03-01,06:00:01.250,250,1", "2021-03-01T06:00:01.250"),
+        ("id,hours,time,q|1,8,0.5,1", "0.5"),
+        ("year,GMT|2020,0.98", "2020"),
+        ("year,date,q|2020,17,1", "2020"),
+        ("t,q|\u00a0|3,1|\u00a0|4,2", "3"),
+    ],
+)
+def test_what_stands_beside_the_time_does_not_change_it(text, time):
+    assert labels(read(text))[0] == time
+
+
 def test_elapsed_seconds_do_not_replace_those_of_the_clock():
     observations = read("Date,Time,Seconds,q|2021-03-01,10:00:05,0,1")
     assert labels(observations) == ["2021-03-01T10:00:05"]
@@ -132,9 +152,9 @@ def test_a_blank_time_of_day_is_midnight_and_is_noted():
 
 
 def test_a_pattern_reads_hours_and_minutes_without_their_zeros():
-    text = "2021,35,30,1|2021,35,130,2"
+    text = "2021,35,30,1|2021,35,130,2|2021,35,2400,3"
     observations = read(text, time=[0, 1, 2], time_format="%Y %j %H%M")
-    assert labels(observations) == ["2021-02-04T00:30", "2021-02-04T01:30"]
+    assert labels(observations) == ["2021-02-04T00:30", "2021-02-04T01:30", "2021-02-05"]
 
 
 @pytest.mark.parametrize("names", [",days", "RECORD,hours", "id,DOY"])
@@ -166,11 +186,28 @@ def test_a_column_with_neither_name_nor_values_keeps_its_place(gap):
         "River Avon, Mill Lane|,flow|2021-03-01,1.5",
         "Date,flow|Time,percent|2021-03-01,1.5",
         "date,flow|Station,Upper|2021-03-01,1.5",
+        "Year,Month,Day,flow|YYYY,MM,DD,10^6 sq km|2021,3,1,1.5",
+        "date,flow|Daily means|2021-03-01,1.5",
         "# Notes:|date,flow|2021-03-01,1.5",
     ],
 )
 def test_the_names_are_found_among_titles_and_units(text):
     assert read(text).names == ("flow",)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Site: Upper weir|Levels|2020-01-01 1.5 2.5",
+        ",flow,temp|,mean,max|date,,|2020-01-01,1.5,2.5",
+    ],
+)
+def test_words_beyond_a_title_are_not_names(text):
+    assert (read(text).names, read(text).values.tolist()) == (None, [[1.5, 2.5]])
+
+
+def test_numbers_above_a_stated_header_are_noted():
+    assert "numbers on line 2" in read("t,q|0,1|t,r|1,2", header=3).left_out[0]
 
 
 def test_a_first_row_that_became_a_comment_is_noted():
@@ -236,6 +273,19 @@ def test_stations_each_have_their_order_and_limits():
 def test_stations_make_one_series_only_if_that_is_asked_for():
     assert_array_equal(read("site,t,q|A,0,1|A,1,2|B,2,3", by=False).values.T, [[1, 2, 3]])
     assert_array_equal(read("station,t,q|A,0,1|B,1,2|C,2,3").values.T, [[1, 2, 3]])  # a cruise
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("t,well|0,120|1,120|2,125", {"columns": "well"}),
+        ("t,well|0,<1|1,2|2,2", {}),
+        ("t,site,q|0,A,1|1,NA,2|2,A,3", {}),
+        ("t,site,sensor_id,q|0,A,7,1|1,A,7,2|2,A,8,3", {"by": "site"}),
+    ],
+)
+def test_what_only_looks_like_a_second_station(text, options):
+    assert read(text, **options).values.shape == (3, 1)
 
 
 def test_stations_by_two_columns():

@@ -47,6 +47,17 @@ def test_dates_come_from_the_cells_that_are_passed(pattern):
     assert_array_equal(read, np.array(["2021-06-01T10:00", "2021-06-02T13:30"], "M8[m]"))
 
 
+def test_a_blank_among_the_cells_is_refused_by_its_line():
+    with pytest.raises(ValueError, match="line 5"):
+        dates.read_dates(layout.Table(HEADER, DATA), 0, ["2020-01-01", ""], None, None)
+
+
+def test_times_are_the_same_when_read_again():
+    table = layout.Table(None, [Row(1, ["2021-06-01 12:00+02:00", "1"])])
+    for _ in range(2):
+        assert times.read_times(table, [0], None, None, None, ",") == np.datetime64("2021-06-01T10")
+
+
 def test_single_rows_and_cells():
     assert rows.join_clock_times(Row(3, ["2020-01-31", "06:00", "7"])) == (
         Row(3, ["2020-01-31 06:00", "7"])
