@@ -21,6 +21,7 @@ _STATION = re.compile(
     r"(station|site|stn|well|subject|location)([ _]?(id|no|num|number|name|code))?"
     r"|(gauge|sensor|logger)[ _]?(id|no|name)"
 )
+_NOT_A_STATION = re.compile("flag|status|qual|note|season|period|unit|_cd$")
 _CALENDARS = (["month", "day"], ["day of the year"], ["week"], ["month"], ["quarter"], ["day"])
 
 
@@ -131,11 +132,7 @@ def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column 
         name, cells = name_key(table.name(column)), table.cells(column, rows)
         named = _IDENTIFIER.fullmatch(name) or re.search("station|site|depth|param", name)
         labels = named or not any(map(NUMERIC_START.match, table.shapes[column]))
-        other = (
-            part
-            or re.search("flag|status|qual|note|season|period|unit|_cd$", name)
-            or not all(cells)
-        )
+        other = part or _NOT_A_STATION.search(name) or not all(cells)
         distinct = len(set(zip(times[rows], cells, strict=True))) == len(rows)
         if labels and not other and 1 < len(set(cells)) <= most and distinct:
             return table.key(column)
@@ -164,8 +161,10 @@ def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
     if {"y", "m", "d"} <= set(names):
         remedy = "if they are, list them in time=, with any hour"
         raise ValueError(f"line {table.lines[0]}: Y, M and D may be a date; {remedy}")
-    labels = _fault(table, 0, list(table.shapes[0])) or _STATION.fullmatch(names[0])
-    return [1] if labels and names[1:] and (loose(names[1]) or parts[1]) else [0]
+    for column, name in enumerate(names):
+        if not (_fault(table, column, list(table.shapes[column])) or _STATION.fullmatch(name)):
+            return [column] if loose(name) or parts[column] else [0]
+    return [0]
 
 
 def _clock_columns(table: Table, parts: list[str | None]) -> list[int]:
@@ -193,13 +192,12 @@ def _completes(table: Table, parts: list[str | None], date: int, clock: int) -> 
 
 def _fault(table: Table, column: int, cells: list[str]) -> str | None:
     """Why a column with cells of these shapes is not a quantity, if it is not."""
-    name, fraction = table.name(column), r"\d[.,]\d" if table.sep == ";" else r"\d\.\d|0,\d|,\d\d"
+    name = table.name(column)
     if name in ("#", "RECORD", "No", "No.") or (table.header and not column and not name):
         return "row numbers"
-    # NO and Cd are chemicals, and so is soil_cd if it has fractions.
-    coded = re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name) and not re.search(
-        fraction, " ".join(cells)
-    )
+    # NO and Cd are chemicals, and so is soil_cd if it has fractions; but 2,5 may be two codes.
+    fraction = re.compile(r"\d[.,]\d" if table.sep == ";" else r"\d\.\d|0,\d|,\d\d")
+    coded = re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name) and not fraction.search(str(cells))
     if coded or _FLAG.fullmatch(name.lower()) or _IDENTIFIER.fullmatch(name.lower()):
         return "named like a flag or an identifier"
     # A column with '12 mm' in it is kept, so that it is refused and not dropped.

@@ -17,7 +17,7 @@ _UNIT = re.compile(
     r"(?i)[\[(].*[\])]|[-=_+:]*|\d+[sdn]"  # in brackets, a rule, or a USGS field width
     r"|units?|utc|ts|rn|y{2,4}\W.*|dd.mm.*|%.*|\S*[°²³]\S*|deg.*|\w{1,4}/\w{1,3}|\S* ?[a-z]+-\d"
     r"|[kcmµ]?[mgsl]|[hk]?pa|mbar|pp[mb]|cfs|ft|n?mi|volts|days|years|hours|seconds|avg|smp|tot"
-    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v|percent"
+    r"|ntu|psu|cumecs|met(re|er)s|kg|w|v|percent|celsius"
 )
 _DAMAGED_DATE = re.compile(r"\d\S*[-/]\d\d[-/]\d|\d\d? \w{3} \d{4}$")
 _METADATA_KEY = re.compile(r"(site|station|gauge|logger|location|lat|lon|elev|time ?zone).*|.*:")

@@ -5,14 +5,8 @@ from collections.abc import Container
 
 import numpy as np
 
-from dakit.reading.cells import (
-    is_clock,
-    is_compact_date,
-    is_date,
-    is_time_name,
-    match_time,
-    name_key,
-)
+from dakit.reading import cells as kind
+from dakit.reading.cells import is_clock, is_compact_date, is_date, is_time_name, name_key
 from dakit.reading.table import Table
 
 # The spellings of each part, and the range of its values, from the coarsest to the finest.
@@ -24,7 +18,7 @@ PARTS = {
     "day of the year": ("doy|[yj]day|dayofyear|julianday", 1, 366),
     "day": ("day(ofmonth)?|date|d[ady]?|tag|dag|d[ií]a|jour", 1, 31),
     "hour": ("(decimal)?hour(ofday)?|hr|hh?|stunde|uur|hora|heure", 0, 24),
-    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit|utc|gmt", 0, 240_000),
+    "clock": ("time(ofday)?|hhmm(ss)?|hrmi?n|hourminute|(uhr)?zeit|utc|gmt", 0, 240_000),  # HHMMSS
     "minute": ("minutes?|min?|mn|minuto", 0, 59),
     "second": ("seconds?|sec|ss?|sekunde", 0, 59),
     "millisecond": ("milliseconds?|ms(ec)?", 0, 999),
@@ -116,5 +110,5 @@ def _continues_a_time(table: Table, parts: list[str | None], part: str, sample: 
         placed = {"year", "month"} <= {part_named(other) for other in table.names if other[1:]}
     number = r"\d+(\.\d*)?" if part in ("hour", "second") else r"\d+"
     fits = [float(cell) <= PARTS[part][2] for cell in sample if re.fullmatch(number, cell)]
-    fits += [True for cell in sample if match_time(cell, part)]
+    fits += [True for cell in sample if kind.match_time(cell, part)]
     return placed and not quantity and 2 * sum(fits) > len(sample)

@@ -117,9 +117,8 @@ def read_observations(
     values, sides = grid.reshape(2, len(times), -1)
     # A limit holds for its own cell only: a smaller value elsewhere is measured.
     limits = {k: np.where(sides == sign, values, np.nan) for k, sign in _SIDES if sign in sides}
-    result = Observations(
-        times, values, _distinct_names(table, chosen), origin, time_unit, **limits
-    )
+    headings = _distinct_names(table, chosen)
+    result = Observations(times, values, headings, origin, time_unit, **limits)
     result.left_out = tuple(dict.fromkeys(table.left_out))
     return result
 

@@ -163,6 +163,10 @@ def test_row_numbers_are_not_the_time(names):
     assert (observations.times.tolist(), observations.names) == ([5, 15], ("q",))
 
 
+def test_the_time_may_follow_several_labels():
+    assert read(",site_no,t,q|0,101,5,1|1,102,5,2", by="site_no").times.tolist() == [5]
+
+
 def test_a_minimum_after_the_hour_is_not_a_minute():
     observations = read("date,hour,min,max|2021-03-01,6,4,12")
     assert (labels(observations), observations.names) == (["2021-03-01T06:00"], ("min", "max"))
