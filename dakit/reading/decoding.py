@@ -2,13 +2,12 @@
 
 import re
 
-# Byte-order marks, the longer first. Without one, UTF-16 has a zero beside each digit or letter.
-_ENCODINGS = {rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
-_ENCODINGS |= {rb"(..){,999}([\t-~]\0){4}": "utf-16-le", rb"(..){,999}(\0[\t-~]){4}": "utf-16-be"}
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {(b"\xff\xfe\0\0", b"\0\0\xfe\xff"): "utf-32", (b"\xff\xfe", b"\xfe\xff"): "utf-16"}
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
     rb"\x1f\x8b": "compressed; pass gzip.open(path) in place of the path",
-    rb"PK[\x03\x05]|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "a zip archive or the like; unpack it",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "a compressed archive; unpack it",
     rb"\x89HDF|CDF[\x01\x02\x05]": "NetCDF or HDF5; open it with xarray, and use Observations",
 }
 _RAW = re.compile("[\udc80-\udcff]")
@@ -40,8 +39,11 @@ def _decode(content: bytes, encoding: str | None) -> str:
     for signature, description in _OTHER_FORMATS.items():
         if re.match(signature, content):
             raise ValueError(f"the file is {description}")
-    found = (name for start, name in _ENCODINGS.items() if re.match(start, content, re.DOTALL))
-    if not (encoding := encoding or next(found, None)):
+    # UTF-16 without a mark: every other byte of digits and Latin letters is zero.
+    halves = {"utf-16-le": content[1:4096:2], "utf-16-be": content[:4096:2]}
+    found = [name for marks, name in _MARKS.items() if content.startswith(marks)]
+    found += [name for name, half in halves.items() if half.count(0) > 0.6 * len(half)]
+    if not (encoding := encoding or next(iter(found), None)):
         return content.decode("utf-8", "surrogateescape")
     try:
         return content.decode(encoding)

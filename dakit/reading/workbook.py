@@ -1,4 +1,7 @@
-"""From an xlsx workbook to rows. pandas would turn errors and bare formulas into NaN unseen."""
+"""From an xlsx workbook to rows of cells.
+
+openpyxl is called directly: pandas turns error cells and uncalculated formulas into NaN unseen.
+"""
 
 import datetime
 import io
@@ -11,11 +14,13 @@ from dakit.reading.rows import is_comment
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04") and b"xl/" in content  # a zip lists its members
+    return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def workbook_rows(content: bytes, sheet: str | int | None, skip: set[int]) -> list[Row]:
     """The rows of the chosen sheet, or of the only one that holds a table."""
+    if b"xl/" not in content:  # an archive lists its members' names uncompressed
+        raise ValueError("the file is a zip archive; unpack it, and read the table inside")
     try:
         from openpyxl import load_workbook
 

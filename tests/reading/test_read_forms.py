@@ -114,6 +114,12 @@ def test_utf_16_without_a_mark_and_with_short_cells(encoding):
     assert (observations.names, observations.values.tolist()) == (("q",), [[1.5]])
 
 
+@pytest.mark.parametrize("indent", ["", " "])
+def test_zeros_in_one_comment_do_not_make_a_file_utf_16(indent):
+    content = f"{CLEAN}#{indent}{chr(0).join('logger')}\n".encode()
+    assert_is_the_table(read_observations(io.BytesIO(content)))
+
+
 def test_another_code_page_is_asked_for():
     content = CLEAN.replace("level", "уровень").encode("cp1251")
     with pytest.raises(ValueError, match=r"line 1.*encoding="):

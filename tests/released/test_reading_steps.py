@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from dakit.reading import columns, dates, decoding, layout, rows, sentinels, times, values
+from dakit.reading import columns, dates, decoding, layout, rows, sentinels, times, values, workbook
 from dakit.reading.cells import Row
 
 FILE = b"# gauge\ndate;H\xf6he;flag\n\n31.01.2020;1,5;A\n30.01.2020;-999\nThe end\n"
@@ -56,6 +56,13 @@ def test_times_are_the_same_when_read_again():
     table = layout.Table(None, [Row(1, ["2021-06-01 12:00+02:00", "1"])])
     for _ in range(2):
         assert times.read_times(table, [0], None, None, None, ",") == np.datetime64("2021-06-01T10")
+
+
+def test_any_zip_is_taken_for_a_workbook_until_it_is_opened():
+    content = b"PK\x03\x04gauge.csv"
+    assert workbook.is_workbook(content)
+    with pytest.raises(ValueError):
+        workbook.workbook_rows(content, None, set())
 
 
 def test_single_rows_and_cells():
