@@ -32,6 +32,10 @@ _DAYS = (
 _FORMS = {"date": [rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS], "month": [_MONTH]}
 _FORMS |= {"clock": [rf"(?=\d\d?:\d\d){_CLOCK}"], "half": ["(?P<half>[AP]M)"]}
 _FORMS |= {"quarter": [r"Q(?P<quarter>\d)"]}
+_PATTERNS = {part: [re.compile(f, re.I | re.A) for f in forms] for part, forms in _FORMS.items()}
+_DATE_STARTS = [re.compile(rf"{day}([T ,_]|$|\d\d:)", re.I) for day in _DAYS]
+# 20200131 and 1.2020 may be numbers, and 2020-1 a quarter.
+_NOT_SURELY_A_DATE = re.compile(r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])|\d{4}[-/]\d$")
 _TIME_WORDS = "t|year|yr|yy[ymd]*$|month|day|hour|zeit|jahr|monat"
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})\b|dat(e|um)|time(?! ?zone)")
 _GROUPING_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3})")
@@ -66,9 +70,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    # 20200131 and 1.2020 may be numbers, and 2020-1 a quarter.
-    other = re.match(r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])|\d{4}[-/]\d$", cell)
-    return not other and any(re.match(rf"(?i){day}([T ,_]|$|\d\d:)", cell) for day in _DAYS)
+    return not _NOT_SURELY_A_DATE.match(cell) and any(form.match(cell) for form in _DATE_STARTS)
 
 
 def is_compact_date(cell: str) -> bool:
@@ -81,7 +83,7 @@ def is_clock(cell: str) -> bool:
 
 def match_time(cell: str, part: str) -> re.Match[str] | None:
     """Where the fields of a date, or of another part of a time, stand in a cell."""
-    matches = (re.fullmatch(form, cell, re.I | re.A) for form in _FORMS.get(part, []))
+    matches = (form.fullmatch(cell) for form in _PATTERNS.get(part, []))
     return next(filter(None, matches), None)
 
 

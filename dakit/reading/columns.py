@@ -147,8 +147,8 @@ def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
         choices = [[c, c + 1] if parts[c + 1 : c + 2] == ["clock"] else [c] for c in dated]
         options = " or ".join(f"time={list(map(table.key, choice))}" for choice in choices)
         raise ValueError(f"line {table.lines[0]}: several columns hold dates; pass {options}")
-    for column in dated:
-        return dated + clocks if clocks and _completes(table, parts, column, clocks[0]) else dated
+    if dated:
+        return dated + clocks if clocks and _completes(table, parts, dated[0], clocks[0]) else dated
     for rest in _CALENDARS:
         if {"year", *rest} <= set(parts):
             return [parts.index(part) for part in ["year", *rest]] + clocks * ("day" in rest[-1])
@@ -197,7 +197,8 @@ def _fault(table: Table, column: int, cells: list[str]) -> str | None:
         return "row numbers"
     # NO and Cd are chemicals, and so is soil_cd if it has fractions; but 2,5 may be two codes.
     fraction = re.compile(r"\d[.,]\d" if table.sep == ";" else r"\d\.\d|0,\d|,\d\d")
-    coded = re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name) and not fraction.search(str(cells))
+    whole = not any(map(fraction.search, cells))
+    coded = whole and re.search(r"[ _.-](no|No|cd|[Qq]uality)$", name)
     if coded or _FLAG.fullmatch(name.lower()) or _IDENTIFIER.fullmatch(name.lower()):
         return "named like a flag or an identifier"
     # A column with '12 mm' in it is kept, so that it is refused and not dropped.

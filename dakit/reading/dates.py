@@ -85,8 +85,9 @@ def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | No
                 text, digits = match[name], letters[slice(*match.span(name))] - ord("0")
                 number = np.polyval(digits, np.array([10], np.uint16 if len(text) < 5 else float))
                 number = number / 10 ** len(text) if name == "fraction" else number
-                values = fields.setdefault(name, np.full(len(texts), float(PARTS[name][1])))
-                values[alike] = _WORDS.get(text.lower(), number)
+                if name not in fields:
+                    fields[name] = np.full(len(texts), float(PARTS[name][1]))
+                fields[name][alike] = _WORDS.get(text.lower(), number)
     fields = {name: values[table.codes[column]] for name, values in fields.items()}
     if part == "date":
         return _order_day_and_month(table, column, fields, dayfirst) if "day" in fields else fields

@@ -9,7 +9,7 @@ import numpy as np
 from dakit.reading import cells as kind
 from dakit.reading.cells import Row, is_date, is_number, is_value, name_key
 from dakit.reading.parts import part_named
-from dakit.reading.rows import SPLIT_TIME, as_rows, as_text
+from dakit.reading.rows import as_rows, as_text, join_clocks
 from dakit.reading.table import Table
 from dakit.support.checks import check_integer
 
@@ -28,7 +28,8 @@ def find_table(
 ) -> Table:
     """Part the header and the data from what is above. A row that may be data stays in."""
     stated = 0 if isinstance(header, bool | None) else check_integer(header, "header", 0)
-    head = list(islice((row for row in as_rows(as_text(rows)) if row.line >= stated), 1000))
+    text = as_text(rows)
+    head = list(islice((row for row in as_rows(text) if row.line >= stated), 1000))
     comments = [Row(n, cells[bool(cells) and cells[0].endswith(":") :]) for n, cells in comments]
     top = next((row for row in head[:1] + comments if row.line == stated), None)
     if top is None and not isinstance(header, bool | None):
@@ -49,13 +50,13 @@ def find_table(
         top = Row(top.line, [word.replace("\0", " ") for word in words])
         apart = any(part_named(b) == "clock" and kind.is_time_name(a) for a, b in pairwise(words))
         if max(len(row.cells) for row in data) > len(words) and not apart:
-            rows = SPLIT_TIME.sub(r"\1 \2 \3", as_text(rows))
-    table = Table(top, rows, data[0].line)
+            text = join_clocks(text)
+    table = Table(top, text, data[0].line)
     if spaced and top and table.widths.max() < len(top.cells):
         remedy = "put quotes round names that hold spaces, or pass header=False"
         raise ValueError(f"line {top.line} has more names than there are columns; {remedy}")
     unread = [row for row in head if row.line < first.line and row is not top]
-    unread += takewhile(lambda row: row.line < stated, as_rows(as_text(rows)))
+    unread += takewhile(lambda row: row.line < stated, as_rows(text))
     unread += [row for row in comments if row.line > (top or first).line]
     if lines := [str(row.line) for row in unread if any(map(is_value, row.cells))]:
         listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)

@@ -15,7 +15,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 # Neither a spreadsheet's error, such as #N/A, nor a column named "#" begins a comment.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|"[,;| \t]+"?\w)|%|!|//|```|(?i:sep=))[#%!/]*')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
-SPLIT_TIME = re.compile(rf"([-/.]\w+[-/.]\d+){BREAK}(\d\d?:\d\d\S*)(?:{BREAK}([AP]M)\b)?")
+_SPLIT_TIME = re.compile(rf"[-/.]\w+[-/.]\d+{BREAK}\d\d?:\d\d\S*({BREAK}[AP]M\b)?")
 _ONE_VALUE = re.compile(r"[+-]?\d{1,3}( \d{3})+([.,]\d+)?|\S+[-/]\d+ \d{1,4}")
 
 
@@ -86,9 +86,12 @@ def as_text(rows: list[Row] | str) -> str:
 
 
 def join_clock_times(row: Row) -> Row:
+    return Row(row.line, join_clocks(BREAK.join(row.cells)).split(BREAK))
+
+
+def join_clocks(text: str) -> str:
     """Undo the split of '2020-01-31 06:00 PM' in a file separated by spaces."""
-    joined = SPLIT_TIME.sub(r"\1 \2 \3", BREAK.join(row.cells))
-    return Row(row.line, [cell.rstrip() for cell in joined.split(BREAK)])
+    return _SPLIT_TIME.sub(lambda match: match[0].replace(BREAK, " "), text)
 
 
 def _unquote(lines: list[str], separator: str) -> Iterator[str]:
