@@ -67,7 +67,7 @@ from dakit.sweeps.twin import twin_score
 
 aliases.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "EKF",

@@ -12,76 +12,11 @@ import pkgutil
 import re
 import subprocess
 import sys
-import warnings
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 RELEASES = Path(__file__).resolve().parent.parent / "tests" / "released"
-FIELDS = ("forecast", "forecast_spread", "analysis", "spread", "innovation", "log_density")
-METHODS = [
-    "EKF(inflation=1.05)",
-    "MXKF()",
-    "MXKF('tangent')",
-    "MXKF('rank-one')",
-    "Var3D('mode')",
-    "Var3D(incremental=True, carry_covariance=True)",
-    "Var4D(window=3)",
-    "Var4D(window=2, estimate='error-mode', incremental=True)",
-    "EnKF(20)",
-    "EnKF(20, gain=2, mixed=True)",
-    "EnKF(20, gain=3)",
-    "ETKF(3)",
-    "ETKF(20, rotate=True, mixed=True)",
-    "LETKF(8, radius=1)",
-    "MLEF(2)",
-    "MLEF(3, 'error-mode')",
-    "ParticleFilter(400)",
-    "EKFAUS(2, spin_up=0)",
-    "EKFAUS(1, interactions=1, spin_up=0)",
-    "EKFAUS(2, interactions=2, mixed=True)",
-]
-SAVED_TIMES = 4  # of the seven, so that a saved result can be resumed
-
-
-def twin() -> tuple[Any, Any]:
-    """Return a small mixed problem and its observations, which have gaps."""
-    import dakit as dk
-
-    errors = dk.Errors([0.25, 0.25, 0.001], lognormal=[2])
-    problem = dk.Problem(dk.Lorenz63(), [-5.9, -5.0, 24.0], errors, errors)
-    _, observations = dk.simulate(problem, 0.05 * np.arange(1, 8), seed=0)
-    values = observations.values.copy()
-    values[2, 0] = values[4] = np.nan
-    return problem, observations.with_values(values)
-
-
-def runs(times: slice = slice(None)) -> dict[str, Any]:
-    """Run every method, and then the other parts of a problem that a result can hold."""
-    import dakit as dk
-
-    problem, observations = twin()
-    cases = {name: (problem, eval(name, vars(dk).copy())) for name in METHODS}
-    noisy = problem.replace(model_error=dk.Errors([1.0, 1.0, 0.01], lognormal=[2]))
-    for name in ("MXKF()", "Var4D(window=3)", "EnKF(20)", "MLEF(2)", "ParticleFilter(400)"):
-        cases[f"{name} with model error"] = noisy, cases[name][1]
-    moving = problem.replace(h=dk.TimeVarying(partial(np.add, np.eye(3))), observation_error=4.0)
-    cases["augmented"] = dk.augment(moving, rho=dk.Parameter(27.0, 1.0)), dk.EKF()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return {name: dk.assimilate(*case, observations[times], 1) for name, case in cases.items()}
-
-
-def swept(checkpoint: Path) -> Any:
-    """Return the table of a small sweep that uses `checkpoint`."""
-    import dakit as dk
-
-    problem, observations = twin()
-    cell = partial(dk.twin_score, problem, observations.times, skip=1)
-    return dk.sweep(cell, {"method": [dk.EKF(), dk.ETKF(5, 1.1)]}, seeds=2, checkpoint=checkpoint)
 
 
 def parameters(function: Any) -> list[list[str]]:
@@ -124,6 +59,8 @@ def record(checkout: Path) -> None:
     sys.path.insert(0, str(checkout))
     import dakit as dk
     from dakit.experiments.reproduce import all_studies
+    from dakit.sweeps.content import digest
+    from tools.release_cases import FIELDS, SAVED_TIMES, runs, settings, swept
 
     commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], cwd=checkout)
     folder = RELEASES / commit.decode().strip()
@@ -139,10 +76,16 @@ def record(checkout: Path) -> None:
     _write_json(folder / "analyses.json", analyses)
     (folder / "results.pickle").write_bytes(pickle.dumps(runs(slice(SAVED_TIMES))))
     swept(folder / "sweep.jsonl")
-    result = whole["Var3D('mode')"]
+    # A digest holds the bytecode of users' functions, which differs between Pythons.
+    digests = {name: [sys.implementation.cache_tag, digest(it)] for name, it in settings().items()}
+    _write_json(folder / "digests.json", digests)
+    exports = {
+        name: {"table": list(each.to_dataframe()), "dataset": list(each.to_xarray().variables)}
+        for name, each in whole.items()
+    }
+    _write_json(folder / "exports.json", exports)
     tables = {name: list(study.load()) for name, study in all_studies().items()}
-    exports = {"table": list(result.to_dataframe()), "dataset": list(result.to_xarray().variables)}
-    _write_json(folder / "columns.json", {"studies": tables, **exports})
+    _write_json(folder / "studies.json", tables)
     notebooks = {}
     for path in sorted(checkout.glob("chapters/*.ipynb")):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]

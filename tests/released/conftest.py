@@ -12,8 +12,10 @@ def pytest_generate_tests(metafunc):
         cases = [
             pytest.param(*item, id=f"{folder.name}-{item[0]}")
             for folder in folders
+            if (folder / marker.args[0]).exists()
             for item in json.loads((folder / marker.args[0]).read_text(encoding="utf-8")).items()
         ]
+        assert cases, f"no release has {marker.args[0]}"
         metafunc.parametrize(("name", "entry"), cases)
     elif "release" in metafunc.fixturenames:
         metafunc.parametrize("release", folders, ids=lambda folder: folder.name)

@@ -62,7 +62,7 @@ def test_a_break_is_noticed(current, fault):
 
 def test_modules_are_attributes_after_a_bare_import(release):
     interface = json.loads((release / "interface.json").read_text(encoding="utf-8"))
-    on_demand = ("book", "experiments", "export", "plotting", "jacobi", "kernels")
+    on_demand = ("book", "experiments", "export", "plotting", "jacobi", "kernels", "jit_returns")
     names = [name for name in interface if not any(part in name for part in on_demand)]
     code = "\n".join(["import dakit", *names, "dakit.experiments.sweeps.SweepInterrupted"])
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -4,6 +4,7 @@ import functools
 import json
 import pickle
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -11,14 +12,15 @@ from numpy.testing import assert_allclose
 
 import dakit as dk
 from dakit.experiments.reproduce import all_studies
-from tools.release import FIELDS, SAVED_TIMES, runs, swept, twin
+from dakit.sweeps.content import digest
+from tools.release_cases import FIELDS, SAVED_TIMES, cases, runs, settings, swept
 
 current_runs = functools.cache(runs)
 
 
 def assert_agrees(name, result, released):
     # A minimiser is good to its tolerance, and the rest to rounding.
-    tolerance = 1e-5 if name.startswith(("Var", "MLEF")) else 1e-7
+    tolerance = 1e-5 if any(word in name for word in ("Var", "MLEF", "iterations")) else 1e-7
     for field in FIELDS:
         assert_allclose(getattr(result, field), released[field], tolerance, tolerance, True, name)
 
@@ -33,15 +35,20 @@ def test_pickled_results_open_whole_and_go_on(release):
     analyses = json.loads((release / "analyses.json").read_text(encoding="utf-8"))
     saved = pickle.loads((release / "results.pickle").read_bytes())
     assert saved.keys() == analyses.keys()
-    _, observations = twin()
+    inputs, short = cases(), runs(slice(SAVED_TIMES))
     for name, result in saved.items():
         assert type(result) is dk.Result
         assert "Result of" in repr(result)
         assert "Problem(" in repr(result.problem.replace(start=0.0))
         assert len(result.to_dataframe()) == result.to_xarray().sizes["time"] == SAVED_TIMES
         assert np.isfinite(result.covariance).all()
-        assert np.isfinite(dk.forecast(result, [0.25]).spread).all()
-        assert_agrees(name, dk.resume(result, observations[SAVED_TIMES:]), analyses[name])
+        if result.is_smoothed:
+            assert_agrees(name, short[name], vars(result))
+            assert_allclose(result.details["filled"], short[name].details["filled"], 1e-7)
+            continue
+        later = inputs[name][2][SAVED_TIMES:]
+        assert np.isfinite(dk.forecast(result, later.times[:1]).spread).all()
+        assert_agrees(name, dk.resume(result, later), analyses[name])
 
 
 def test_a_sweep_takes_its_rows_from_the_checkpoint(release, tmp_path):
@@ -55,13 +62,24 @@ def test_a_sweep_takes_its_rows_from_the_checkpoint(release, tmp_path):
         assert_allclose(swept(checkpoint)["rmse"], [-1.0, *stored[1:]], rtol=1e-7)
 
 
-def test_exports_and_studies_keep_their_columns(release):
-    columns = json.loads((release / "columns.json").read_text(encoding="utf-8"))
-    result, studies = current_runs()["Var3D('mode')"], all_studies()
-    assert list(result.to_dataframe())[: len(columns["table"])] == columns["table"]
-    assert set(columns["dataset"]) <= set(result.to_xarray().variables)
-    for name, released in columns["studies"].items():
-        assert set(released) <= set(studies[name].load()), name
+@pytest.mark.recorded("digests.json")
+def test_a_checkpoint_still_recognises_its_settings(name, entry):
+    python, released = entry
+    if name == "jit" and python != sys.implementation.cache_tag:
+        pytest.skip(f"the digest holds the bytecode of {python}")
+    assert digest(settings()[name]) == released
+
+
+@pytest.mark.recorded("exports.json")
+def test_exports_keep_their_columns(name, entry):
+    result = current_runs()[name]
+    assert list(result.to_dataframe())[: len(entry["table"])] == entry["table"]
+    assert set(entry["dataset"]) <= set(result.to_xarray().variables)
+
+
+@pytest.mark.recorded("studies.json")
+def test_studies_keep_their_columns(name, entry):
+    assert set(entry) <= set(all_studies()[name].load())
 
 
 def test_pickled_results_can_be_smoothed(release):
