@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from dakit.models.base import Dynamics
 from dakit.support.checks import Array, as_finite, check_positive, read_only
+from dakit.support.steps import step_margin
 
 
 class Persistence(Dynamics):
@@ -55,10 +56,11 @@ class LinearModel(Dynamics):
 
     def _propagator(self, t0: float, t1: float) -> Array:
         steps = (t1 - t0) / self.dt
-        if abs(steps - round(steps)) > 1e-6:
+        if abs(steps - round(steps)) > step_margin(t0, t1, self.dt):
             raise ValueError(
-                f"times {t0:g} and {t1:g} are not a whole number of the LinearModel's steps "
-                f"(dt={self.dt:g}) apart; use ODE for a model in continuous time"
+                f"times {t0:.15g} and {t1:.15g} are not a whole number of the LinearModel's steps "
+                f"(dt={self.dt:g}) apart; use ODE for a model in continuous time. Dates count in "
+                "days, unless Observations is given another time_unit"
             )
         return np.asarray(np.linalg.matrix_power(self.matrix, round(steps)))
 

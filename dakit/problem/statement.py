@@ -1,7 +1,7 @@
 """What the user states about a system: its model, its background and how it is observed."""
 
+import copy
 import inspect
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from dakit.support.checks import (
     read_only,
 )
 from dakit.support.failures import warn_if_misordered
+from dakit.support.steps import snapped, step_count
 
 
 @dataclass(frozen=True)
@@ -185,8 +186,7 @@ class Problem:
     def stretches(self, t0: float, t1: float) -> Iterator[tuple[float, float, Errors | None]]:
         """Cut an interval where model error is added; yield each part's ends and its errors."""
         step = self.noise_step or t1 - t0
-        # The margin keeps rounding in t1 - t0 from adding a stretch.
-        count = max(1, math.ceil((t1 - t0) / step - 1e-6))
+        count = step_count(t0, t1, step)
         for i in range(count):
             begin, end = t0 + i * step, t1 if i + 1 == count else t0 + (i + 1) * step
             errors = self.model_error
@@ -247,6 +247,19 @@ class Problem:
         if isinstance(self.h, TimeVarying):
             return Instruments(Matrix(np.full((law.size, self.size), np.nan)), errors)
         return Instruments(as_operator(self.h, self.size), errors)
+
+    def _starting_by(self, first: float, name: str) -> "Problem":
+        """Refuse a `first` time before the start. One that differs by rounding is the start."""
+        start = snapped(self.start, first)
+        if first < start:
+            raise ValueError(
+                f"{name} begin at time {first:.15g}, before the problem's start, {start:.15g}"
+            )
+        if start == self.start:
+            return self
+        problem = copy.copy(self)
+        problem.start = start
+        return problem
 
     def replace(self, **changes: Any) -> "Problem":
         """Return a copy with some arguments changed."""

@@ -23,9 +23,8 @@ from dakit.support.checks import (
     check_choice,
     check_positive,
 )
-from dakit.support.failures import (
-    warn_if_misordered,
-)
+from dakit.support.failures import warn, warn_if_misordered
+from dakit.support.steps import snapped
 
 
 def assimilate(
@@ -101,11 +100,7 @@ def assimilate(
     if not isinstance(method, Method):
         raise ValueError(f"method must be a method such as EKF(), with brackets, but is {method!r}")
     observations = as_observations(observations)
-    if observations.times[0] < problem.start:
-        raise ValueError(
-            f"observations begin at time {observations.times[0]:g}, "
-            f"before the problem's start, {problem.start:g}"
-        )
+    problem = problem._starting_by(float(observations.times[0]), "observations")
     check_choice(nonpositive, "nonpositive", ("raise", "missing"))
     limit = None if reject is None else check_positive(reject, "reject")
     options = Options(limit, nonpositive, (keep,) if isinstance(keep, str) else tuple(keep))
@@ -127,6 +122,8 @@ def resume(
     """Continue a run with later observations, and return the whole of it.
 
     The outcome is that of one long run, random numbers included. `result` is not changed.
+    New observations that state no detection limits keep any that held throughout the earlier ones;
+    give them ``below=np.nan`` if they have none. A warning that `result` drew is not repeated.
 
     Examples
     --------
@@ -140,11 +137,34 @@ def resume(
     options, _, restart = _continuation_of(result)
     if result.is_smoothed:
         raise ValueError("result is smoothed: resume the filter's own result, and smooth that")
-    whole = result.observations.followed_by(as_observations(observations))
+    whole = _joined(result.observations, as_observations(observations))
     setting = Setting(result.problem, result.space, copy.deepcopy(restart.rng))
     continued = run(result.method, setting, whole, restart, options, result, progress)
     warn_of_doubts(continued, restart.step)
     return continued
+
+
+def _joined(past: Observations, later: Observations) -> Observations:
+    """Return both as one series. Where `later` states no limits, the constant ones go on."""
+    whole = past.followed_by(later)
+    if later.below is not None or past.below is None or not len(past):
+        return whole
+    limits: dict[str, Any] = {}
+    for name, is_beyond in (("below", np.less_equal), ("above", np.greater_equal)):
+        known = getattr(past, name)
+        is_constant = (known == known[0]).all(axis=0)
+        latest = known[np.where(np.isnan(known).T, 0, np.arange(len(past))).max(axis=1)].diagonal()
+        if (unsure := np.argwhere(is_beyond(later.values, latest) & ~is_constant)).size:
+            k, column = unsure[0, -2:]
+            warn(
+                f"the new value at time {later.label(k)}, column {column}, is taken as measured, "
+                f"but lies at or {name} the latest detection limit, {latest[column]:g}. The limits "
+                f"have varied, so give the new Observations their own {name}=, or NaN for none"
+            )
+        kept = np.tile(np.where(is_constant, latest, np.nan), (len(later), 1))
+        limits[name] = np.concatenate([known, kept])
+    calendar = whole.origin, whole.time_unit
+    return Observations(whole.times, whole.values, whole.names, *calendar, **limits)
 
 
 def forecast(result: Result, times: Any, progress: bool | None = None) -> Result:
@@ -168,8 +188,11 @@ def forecast(result: Result, times: Any, progress: bool | None = None) -> Result
     later = past.model_time(times)
     nothing = np.full((*past.values.shape[:-2], len(later), past.quantities), np.nan)
     future = Observations(later, nothing, past.names, past.origin, past.time_unit)
+    final = final._replace(time=snapped(final.time, float(later[0])))
     if later[0] < final.time:
-        raise ValueError(f"times begin at {later[0]:g}, before the last analysis at {final.time:g}")
+        raise ValueError(
+            f"times begin at {later[0]:.15g}, before the last analysis at {final.time:.15g}"
+        )
     setting = Setting(result.problem, result.space, copy.deepcopy(final.rng))
     lost = replace(result, failures=tuple(item._replace(step=-1) for item in result.failures))
     method = result.method.free_running

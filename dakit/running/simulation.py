@@ -52,10 +52,7 @@ def simulate(
     ((10, 2, 3), (10, 2, 3))
     """
     calendar = Observations(times, np.zeros(np.size(times)))
-    if calendar.times[0] < problem.start:
-        raise ValueError(
-            f"times begin at {calendar.times[0]:g}, before the problem's start, {problem.start:g}"
-        )
+    problem = problem._starting_by(float(calendar.times[0]), "times")
     count = 1 if runs is None else check_integer(runs, "runs", 1)
     rng = as_generator(seed, SIMULATION_STREAM)
     x, time = _true_start(problem, x_true, count, rng), problem.start

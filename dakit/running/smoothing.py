@@ -1,6 +1,5 @@
 """Estimates that use all the observations at every time."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,9 @@ from dakit.methods.ensemble.base import EnsembleKalmanFilter, split
 from dakit.methods.kalman.filters import FullRankFilter
 from dakit.methods.smoother import aligned, paired, stepped_back
 from dakit.numerics.square_roots import spread_of, triangular_root
-from dakit.running.assimilation import starting_state
-from dakit.running.cycle import Checkpoint
 from dakit.running.prediction import Prediction
+from dakit.running.replay import is_repeat, replayed
 from dakit.running.result import Result
-from dakit.running.run import run
 from dakit.support.checks import Array, Indices, Mask, as_generator
 from dakit.support.failures import warn
 
@@ -108,18 +105,8 @@ class _Filled:
 
 
 def _rerun(result: Result, history: _History, progress: bool | None) -> Result:
-    method, start, runs = result.method, result.start, result.runs or 1
-    rng = as_generator(0) if start is None else copy.deepcopy(start.rng)
-    setting = Setting(result.problem, result.space, rng)
-    if start is None:  # pickled before results kept their start
-        state = starting_state(method, setting, runs, None, None)
-        start = Checkpoint(0, result.problem.start, np.arange(runs), state, rng)
-    options, observations = result.continuation.options, result.observations
-    again = run(
-        method, setting, observations, start._replace(rng=rng), options, None, progress, history
-    )
-    allowed = 1e-3 * result.forecast_spread * np.abs(result.space.scale(result.forecast))
-    if (np.abs(again.forecast - result.forecast) > allowed + 1e-9 * np.abs(result.forecast)).any():
+    again = replayed(result, history, progress)
+    if not is_repeat(again, result):
         warn(
             "the filter did not repeat its run, so this is the smoothing of another run of it. "
             "That happens if the model draws random numbers of its own, if one replicate was "

@@ -6,6 +6,7 @@ import numpy as np
 
 from dakit.running.result import Result
 from dakit.support.checks import Array
+from dakit.support.steps import rounding_in
 
 
 def analysed_trajectory(result: Result, times: Any) -> Array:
@@ -42,9 +43,9 @@ def analysed_trajectory(result: Result, times: Any) -> Array:
     edges = np.concatenate([[problem.start], result.times])
     # A time that differs from an observation time by rounding must not fall in the next window.
     margin = 1e-9 * np.diff(edges, append=2 * edges[-1] - edges[-2])
-    margin = np.minimum(margin[:-1], margin[1:])
+    margin = np.minimum(margin[:-1], margin[1:]) + rounding_in(edges[0], edges[-1])
     following = np.searchsorted(result.times + margin, wanted)
-    outside = (wanted < problem.start) | (following == len(result.times))
+    outside = (wanted < problem.start - margin[0]) | (following == len(result.times))
     if outside.any():
         raise ValueError(
             f"times must lie between the start, {edges[0]:g}, and the last observation time, "
@@ -58,5 +59,5 @@ def analysed_trajectory(result: Result, times: Any) -> Array:
             states[:, i] = analysis[:, k]
         elif alive.any():
             starts = result.details["interval_start"].reshape(analysis.shape)[alive, k]
-            states[alive, i] = problem.model.advance(starts, float(edges[k]), time)
+            states[alive, i] = problem.model.advance(starts, float(edges[k]), max(time, edges[k]))
     return states if result.runs else states[0]

@@ -4,14 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dakit.methods.base import Setting, State
-from dakit.problem.screening import censored_sides
-from dakit.running.assimilation import starting_state
-from dakit.running.cycle import Checkpoint, TimeLoop
+from dakit.running.cycle import TimeLoop
 from dakit.running.prediction import Prediction
+from dakit.running.replay import is_repeat, replayed
 from dakit.running.result import Result
 from dakit.scores.forecasts import Forecasts
-from dakit.support.checks import Array, Indices, Mask, Seed, as_generator, check_integer
-from dakit.support.progress import Progress
+from dakit.support.checks import Indices, Mask, Seed, check_integer
 
 
 def held_out_forecasts(
@@ -37,7 +35,8 @@ def held_out_forecasts(
     lead
         How many observation times ahead. Beyond 1 the run is repeated, to recover its states.
     seed, x0, members
-        As given to `assimilate`, for that repeat.
+        As given to `assimilate`. They are read only for a result that was saved by a dakit too old
+        to keep its start.
 
     Examples
     --------
@@ -57,42 +56,32 @@ def held_out_forecasts(
         median, spread = result.predicted.copy(), result.innovation_spread.copy()
         median[..., 0, :] = spread[..., 0, :] = np.nan
     else:
-        median, spread = _replay(result, lead, seed, x0, members)
+        forecaster = _Forecaster(result, lead)
+        if not is_repeat(replayed(result, forecaster, None, seed, x0, members), result):
+            raise ValueError(
+                "the run could not be repeated. Keep random numbers out of the model, and score "
+                "replicates together. If an older dakit saved the result, pass the seed=, x0= or "
+                "members= that assimilate was given"
+            )
+        median = forecaster.median.reshape(result.predicted.shape)
+        spread = forecaster.spread.reshape(result.predicted.shape)
     # What nonpositive="missing" set aside has no innovation, and stays missing here.
     absent = result.rejected & np.isnan(result.innovation) & (observations.censored == 0)
     seen = observations.with_values(np.where(absent, np.nan, observations.values))
     return Forecasts(seen, median, spread, result.observation_space)
 
 
-def _replay(
-    result: Result, lead: int, seed: Seed, x0: ArrayLike | None, members: ArrayLike | None
-) -> tuple[Array, Array]:
-    problem, method, shape = result.problem, result.method, result.predicted.shape
-    values = np.where(result.rejected, np.nan, result.observations.clipped()).reshape(
-        -1, *shape[-2:]
-    )
-    setting = Setting(problem, result.space, as_generator(seed))
-    state = starting_state(method, setting, len(values), x0, members)
-    forecaster = _Forecaster(result, lead, values.shape)
-    censored = censored_sides(result.observations)
-    loop = TimeLoop(method, setting, result.times, values, forecaster.instruments, None, censored)
-    start = Checkpoint(0, problem.start, np.arange(len(values)), state, setting.rng)
-    with np.errstate(all="ignore"), Progress(len(result.times), f"lead {lead}", None) as bar:
-        loop.run(start, forecaster, bar)
-    return forecaster.median.reshape(shape), forecaster.spread.reshape(shape)
-
-
 class _Forecaster:
-    """Takes the recorder's place in the time loop, and forecasts on from each analysis."""
+    """Listens to the time loop, and forecasts on from each analysis."""
 
-    def __init__(self, result: Result, lead: int, shape: tuple[int, ...]) -> None:
+    def __init__(self, result: Result, lead: int) -> None:
         self.result, self.lead = result, lead
+        shape = result.by_run(result.predicted).shape
         self.instruments = result.problem.instruments(
             result.times, result.observations.any_present(), result.observation_space
         )
         self.median, self.spread = np.full(shape, np.nan), np.full(shape, np.nan)
         self._values = result.observations.clipped().reshape(shape)
-        self._forecasts = result.forecast.reshape(*shape[:2], -1)
         # Random numbers of its own, so that the run itself repeats exactly.
         self._setting = Setting(result.problem, result.space, np.random.default_rng(lead))
         unseen = np.full(shape, np.nan)
@@ -106,13 +95,6 @@ class _Forecaster:
         method = self.result.method
         if (k + 1) % method.times_per_cycle or k + self.lead >= len(self.instruments):
             return
-        estimate, spread = method.estimate_of(forecast, self._setting)
-        allowed = 1e-6 * (np.abs(estimate) + spread * np.abs(self.result.space.scale(estimate)))
-        if not (np.abs(estimate - self._forecasts[runs, k]) <= allowed).all():
-            raise ValueError(
-                "the run could not be repeated: pass the seed=, x0= or members= that assimilate "
-                "was given, and keep random numbers out of the model"
-            )
         times, target = self._blind.times, k + self.lead
         steps = range(k + 1, target + 1)
         runs, _, (forecasts, _, _) = self._blind.cycle(analysis, times[k], steps, runs)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -33,9 +35,12 @@ def test_log_score_at_lead_one_is_the_likelihood():
 
 def test_a_run_that_cannot_be_repeated_is_refused():
     result = dk.assimilate(GROWTH, dk.MXKF(), dk.simulate(GROWTH, TIMES)[1], x0=[2.0])
+    old = replace(result, start=None)  # as the first release saved it
     with pytest.raises(ValueError, match="x0="):
-        held_out_forecasts(result, 2)
-    assert np.isfinite(held_out_forecasts(result, 2, x0=[2.0]).median[2:]).all()
+        held_out_forecasts(old, 2)
+    ahead = held_out_forecasts(result, 2).median
+    assert np.isfinite(ahead[2:]).all()
+    assert_array_equal(held_out_forecasts(old, 2, x0=[2.0]).median, ahead)
 
 
 def test_a_forecast_that_fails_is_nan_for_that_run_alone():
@@ -83,6 +88,11 @@ def test_random_methods_are_repeated_with_their_seed(method):
     _, observations = dk.simulate(walk, TIMES, seed=0)
     exact = held_out_forecasts(dk.assimilate(walk, dk.EKF(), observations), 2)
     result = dk.assimilate(walk, method, observations, seed=7)
-    assert_allclose(held_out_forecasts(result, 2, seed=7).spread, exact.spread, rtol=0.1)
+    ahead, old = held_out_forecasts(result, 2).spread, replace(result, start=None)
+    assert_allclose(ahead, exact.spread, rtol=0.1)
+    resumed = dk.resume(dk.assimilate(walk, method, observations[:3], seed=7), observations[3:])
+    assert_array_equal(held_out_forecasts(resumed, 2).spread, ahead)
+    for each in (result, old):
+        assert_array_equal(held_out_forecasts(each, 2, seed=7).spread, ahead)
     with pytest.raises(ValueError, match="seed="):
-        held_out_forecasts(result, 2)
+        held_out_forecasts(old, 2)
