@@ -13,6 +13,8 @@ from dakit.laws.errors import Errors
 from dakit.laws.transform import Transform
 from dakit.methods.censoring import as_ordinary, matched
 from dakit.methods.observed import Observed
+from dakit.models.base import Dynamics
+from dakit.models.linear import LinearModel, Persistence
 from dakit.numerics.small_matrices import orthonormalised
 from dakit.numerics.square_roots import spread_of
 from dakit.problem.statement import Problem, TimeVarying
@@ -22,6 +24,11 @@ from dakit.support.failures import naming_members, require_finite
 State: TypeAlias = dict[str, Array]
 """What a method knows at one time. Every array has a leading axis of runs, and keeps its shape
 from forecast to analysis. Methods return new arrays and never write into those they are given."""
+
+
+def _is_linear(model: Dynamics, space: Transform) -> bool:
+    """Whether the model is known to be linear in `space`. A subclass may have its own equations."""
+    return type(model) is Persistence or (type(model) is LinearModel and space.is_identity)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +46,11 @@ class Setting:
         if isinstance(errors, TimeVarying):
             raise ValueError("model_error changes with time: take it from one of `stretches`")
         return errors
+
+    @property
+    def has_linear_model(self) -> bool:
+        """Whether the model is known to be linear in `space`."""
+        return _is_linear(self.problem.model, self.space)
 
     def stretches(self, t0: float, t1: float) -> Iterator[tuple[float, float, "Setting"]]:
         """Cut an interval where model error is added; in each part's setting it is constant."""

@@ -151,8 +151,10 @@ class MXKF(FullRankFilter):
     ) -> tuple[Array, Array]:
         if self.propagation == "tangent":
             return setting.tangent_forecast(x, rows, t0, t1)
+        # A linear model is its own tangent, whereas differences can overflow or lose digits.
+        carry = setting.tangent_forecast if setting.has_linear_model else setting.nonlinear_forecast
         if self.propagation == "sqrt":
             # Nonlinear differences depend on which root is used, so always use the same one.
-            return setting.nonlinear_forecast(x, triangular_root(rows), t0, t1)
-        x, difference = setting.nonlinear_forecast(x, spread_of(rows)[:, None], t0, t1)
+            return carry(x, triangular_root(rows), t0, t1)
+        x, difference = carry(x, spread_of(rows)[:, None], t0, t1)
         return x, np.concatenate([difference, np.zeros_like(rows[:, 1:])], axis=1)
