@@ -7,6 +7,7 @@ import numpy as np
 
 from dakit.methods.variational.window import Path, WindowCost
 from dakit.numerics.square_roots import triangular_root
+from dakit.numerics.stiff import without_repeats
 from dakit.support.checks import Array, Indices, Mask
 from dakit.support.failures import BLOWN_UP, require_finite
 
@@ -69,8 +70,11 @@ def linearise(cost: WindowCost, path: Path) -> Quadratic:
     changes, images = cost.sensitivities(path)
     finite = np.abs(images).max(axis=(1, 2), initial=0.0) < BLOWN_UP
     # Least squares by QR, since forming GᵀG would lose the background to very accurate data.
-    matrix = np.concatenate([np.where(finite[:, None, None], images, 0.0), identity], axis=2)
-    target = -np.hstack([path.misfit + cost.misfit_slope, path.control + cost.control_slope])
+    G, r, _ = without_repeats(
+        np.where(finite[:, None, None], images, 0.0), path.misfit + cost.misfit_slope
+    )
+    matrix = np.concatenate([G, identity], axis=2)
+    target = -np.hstack([r, path.control + cost.control_slope])
     upper = triangular_root(np.concatenate([matrix, target[:, None]], axis=1).swapaxes(1, 2))
     factor, projected = upper[:, :size, :size], upper[:, :size, size:]
     step = np.asarray(np.linalg.solve(factor, projected)[..., 0], dtype=np.float64)
