@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dakit.numerics.differences import along, directional_differences, jacobian_from, natural_sizes
+from dakit.support.callbacks import one_run
 from dakit.support.checks import Array, Indices, as_finite, as_floats, as_vector, check_number
 
 
@@ -81,12 +82,13 @@ class Dynamics(ABC):
     def trajectory(self, x: ArrayLike, times: ArrayLike, start: float = 0.0) -> Array:
         """Return the free run from `x` (..., n) at `start`, sampled at `times`: (..., T, n)."""
         state, states = self._checked(x, start, start), []
-        for time in as_vector(times, "times").tolist():
-            if time < start:
-                raise ValueError(f"times must not go back, but {time:g} follows {start:g}")
-            state = self.advance_all(state, start, time) if time > start else state
-            states.append(state)
-            start = time
+        with one_run():
+            for time in as_vector(times, "times").tolist():
+                if time < start:
+                    raise ValueError(f"times must not go back, but {time:g} follows {start:g}")
+                state = self.advance_all(state, start, time) if time > start else state
+                states.append(state)
+                start = time
         return np.stack(states, axis=-2)
 
     def tangent(self, x: ArrayLike, dx: ArrayLike, t0: float, t1: float) -> Array:

@@ -101,6 +101,8 @@ class RungeKutta(Dynamics):
     ) -> tuple[Array, Array]:
         if len(pairs) and not self.has_second_derivative:
             return super().interacting_batch(x, rows, t0, t1, pairs, weight)
+        if not (len(pairs) or self.has_adjoint or self.has_second_derivative):
+            return super().tangent_batch(x, rows, t0, t1)
 
         # The scheme applied to the joint equations is the derivative of the scheme itself.
         def joint_tendency(t: float, joint: Array) -> Array:

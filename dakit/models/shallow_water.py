@@ -85,7 +85,7 @@ class ShallowWater(RungeKutta):
 
     def balanced(self, z: ArrayLike) -> Array:
         """Return states (..., n) with heights `z` (..., cells, cells) and geostrophic winds."""
-        gravity, coriolis = self.parameters.values()
+        gravity, coriolis = self.parameters["gravity"], self.parameters["coriolis"]
         if coriolis == 0:
             raise ValueError("coriolis is 0, so no wind can balance a slope of the height")
         height = as_finite(self._field(z, "z"), "z")
@@ -104,9 +104,9 @@ class ShallowWater(RungeKutta):
         return np.asarray(density.sum(axis=(-2, -1)) * self.spacing**2)
 
     def tendency(self, t: float, x: Array, **parameters: Any) -> Array:
+        values = {**self.parameters, **parameters}
         gravity, coriolis = (
-            np.asarray(value)[..., None, None]
-            for value in {**self.parameters, **parameters}.values()
+            np.asarray(values[name])[..., None, None] for name in ("gravity", "coriolis")
         )
         shape = (*x.shape[:-1], 3, self.cells, self.cells)
         u, v, z = np.ascontiguousarray(np.moveaxis(x.reshape(shape), -3, 0))

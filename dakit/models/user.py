@@ -11,6 +11,14 @@ import numpy as np
 
 from dakit.models.base import Dynamics
 from dakit.models.jit import Jit
+from dakit.models.overrides import (
+    FIRST_DERIVATIVES,
+    SECOND_DERIVATIVES,
+    UnlessReplaced,
+    built_in,
+    derivatives_fit,
+    has_own_tendency,
+)
 from dakit.models.runge_kutta import SCHEMES, RungeKutta, time_inset
 from dakit.support.callbacks import call_on_batch, check_signature, note_member, returned, submit
 from dakit.support.checks import Array, check_number, check_switch
@@ -19,6 +27,7 @@ from dakit.support.pace import note_time_in
 Function = Callable[..., Any]
 
 
+@built_in
 class Model(Dynamics):
     """A model given by a function that advances a state (chapter "Your own model and data").
 
@@ -48,6 +57,7 @@ class Model(Dynamics):
     array([2.])
     """
 
+    has_adjoint: Any = UnlessReplaced(False, FIRST_DERIVATIVES)
     _compiled: Jit | None = None
 
     def __init__(
@@ -74,7 +84,7 @@ class Model(Dynamics):
 
     @property
     def has_tangent(self) -> bool:
-        return self._tangent is not None
+        return self._tangent is not None and derivatives_fit(self)
 
     def advance_batch(
         self, x: Array, t0: float, t1: float, values: Mapping[str, Array] | None = None
@@ -92,13 +102,13 @@ class Model(Dynamics):
         return states
 
     def tangent_batch(self, x: Array, rows: Array, t0: float, t1: float) -> tuple[Array, Array]:
-        if self._tangent is None:
+        if self._tangent is None or not self.has_tangent:
             return super().tangent_batch(x, rows, t0, t1)
         moved = self._on_rows(self._tangent, "the model's tangent", x, rows, t0, t1)
         return self.advance_batch(x, t0, t1), moved
 
     def adjoint_batch(self, x: Array, rows: Array, t0: float, t1: float) -> Array:
-        if self._adjoint is None:
+        if self._adjoint is None or not self.has_adjoint:
             return super().adjoint_batch(x, rows, t0, t1)
         return self._on_rows(self._adjoint, "the model's adjoint", x, rows, t0, t1)
 
@@ -115,6 +125,7 @@ class Model(Dynamics):
         return f"Model({getattr(self.step, '__name__', 'step')})"
 
 
+@built_in
 class ODE(RungeKutta):
     """A model dx/dt = f(t, x), stepped by Runge-Kutta (chapter "Your own model and data").
 
@@ -153,6 +164,8 @@ class ODE(RungeKutta):
     array([2.718282])
     """
 
+    has_adjoint: Any = UnlessReplaced(False, FIRST_DERIVATIVES)
+    has_second_derivative: Any = UnlessReplaced(False, SECOND_DERIVATIVES)
     _compiled: Jit | None = None
 
     def __init__(
@@ -191,7 +204,7 @@ class ODE(RungeKutta):
     ) -> Array:
         if self.executor is not None:
             return _advance_through(self.executor, self, x, t0, t1, values)
-        if self._compiled is not None:
+        if self._compiled is not None and not has_own_tendency(self):
             count, h = self.steps(t0, t1)
             stepping = float(t0), time_inset(t0, t1, h), count, h, *SCHEMES[self.scheme]
             states = self._compiled.advance(x, {**self.parameters, **(values or {})}, *stepping)

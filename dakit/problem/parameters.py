@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,12 @@ class Augmented(Dynamics):
     def __init__(self, model: Dynamics, state_size: int, estimated: tuple[str, ...]) -> None:
         self.model, self.state_size, self.estimated = model, state_size, estimated
         self.size = state_size + len(estimated)
-        self.parameters = {
-            name: value for name, value in model.parameters.items() if name not in estimated
-        }
+
+    @property
+    def parameters(self) -> Mapping[str, float]:  # type: ignore[override]
+        """Those of `model` that are not estimated. To change one, change it there."""
+        values = self.model.parameters.items()
+        return MappingProxyType({key: value for key, value in values if key not in self.estimated})
 
     def advance_batch(
         self, x: Array, t0: float, t1: float, values: Mapping[str, Array] | None = None

@@ -1,5 +1,6 @@
 """Calling a user's function on a batch of states, and checking what it returns."""
 
+import contextlib
 import dis
 import inspect
 import os
@@ -7,7 +8,8 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
-from types import CodeType
+from contextvars import ContextVar
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,18 @@ from dakit.support.checks import Array, as_floats
 from dakit.support.failures import member_and_state
 
 _FLOAT, _REALS = np.dtype(np.float64), {np.float64, float, int}
+
+current_run: ContextVar[object | None] = ContextVar("current_run", default=None)
+
+
+@contextlib.contextmanager
+def one_run() -> Iterator[None]:
+    """Mark many calls of a model as one run, so that it checks its surroundings only once."""
+    token = current_run.set(object())
+    try:
+        yield
+    finally:
+        current_run.reset(token)
 
 
 def check_signature(function: Any, name: str, arguments: tuple[str, ...], **keywords: Any) -> None:
@@ -103,8 +117,11 @@ def _call(_: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def is_installed(item: Any) -> bool:
-    """Whether a function or class is of dakit or another package, and not the user's own."""
-    module = getattr(item, "__globals__", {}).get("__name__") or item.__module__ or ""
+    """Whether a function, class or module is of dakit or another package, and not the user's."""
+    if isinstance(item, ModuleType):
+        module = item.__name__
+    else:
+        module = getattr(item, "__globals__", {}).get("__name__") or item.__module__ or ""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     folders = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     known = ("dakit", *sys.stdlib_module_names)

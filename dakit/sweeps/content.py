@@ -1,5 +1,6 @@
 """A digest of all that a sweep's function or setting holds, by which a checkpoint knows it."""
 
+import copy
 import copyreg
 import hashlib
 import inspect
@@ -14,6 +15,10 @@ from typing import Any
 import numpy as np
 
 from dakit.models.jit import Jit
+from dakit.models.lorenz import Lorenz63, Lorenz96
+from dakit.models.overrides import replaced
+from dakit.models.user import ODE, Model
+from dakit.problem.parameters import Augmented
 from dakit.support.callbacks import global_names, is_installed
 
 # Objects from these packages do a sweep's chores, and do not change its results.
@@ -69,9 +74,11 @@ def _parts(value: Any) -> Iterator[Any]:
     elif isinstance(value, Mapping):
         yield from value.items()
     elif package == "dakit" and hasattr(value, "__dict__"):
-        yield from sorted(_stated(value))
+        yield from sorted(_stated(_as_released(value)))
+        if isinstance(value, Lorenz63 | Lorenz96 | ODE | Model):  # whose class may be patched
+            yield from (getattr(type(value), name) for name, at in replaced(value).items() if at)
     else:
-        yield from _pickled_parts(value)
+        yield from _pickled_parts(_as_released(value))
 
 
 def _is_input(value: Any) -> bool:
@@ -133,6 +140,22 @@ def _stated(value: Any) -> Iterator[tuple[str, Any]]:
         )
         if not (is_default or is_cache):
             yield name, item
+
+
+def _as_released(value: Any) -> Any:
+    """A model with the attributes that it had when the first checkpoints were written.
+
+    Rows for a Lorenz model with replaced methods were of the wrong equations, so they are not met.
+    """
+    if isinstance(value, Augmented):
+        value = copy.copy(value)
+        vars(value)["parameters"] = dict(value.parameters)
+    elif isinstance(value, Lorenz63 | Lorenz96) and not replaced(value):
+        value, held = copy.copy(value), vars(value)
+        constants = {"_constants": np.array([list(value.parameters.values())])}
+        first = {name: held[name] for name in ("dt", "scheme", "parameters")}
+        value.__dict__ = first | constants | held | constants
+    return value
 
 
 _PLAIN = (bool, int, float, str, type(None))
