@@ -36,6 +36,7 @@ _PATTERNS = {part: [re.compile(f, re.I | re.A) for f in forms] for part, forms i
 _DATE_STARTS = [re.compile(rf"{day}([T ,_]|$|\d\d:)", re.I) for day in _DAYS]
 # 20200131 and 1.2020 may be numbers, and 2020-1 a quarter.
 _NOT_SURELY_A_DATE = re.compile(r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])|\d{4}[-/]\d$")
+_BLANK_CLOCK = re.compile(r"(?i)[-_.*?#x ]*(:[-_.*?#x ]*)+")
 _TIME_WORDS = "t|year|yr|yy[ymd]*$|month|day|hour|zeit|jahr|monat"
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})\b|dat(e|um)|time(?! ?zone)")
 _GROUPING_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3})")
@@ -79,6 +80,11 @@ def is_compact_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return match_time(cell, "clock") is not None
+
+
+def is_blank_clock(cell: str) -> bool:
+    """Whether a cell stands for a time of day that was not noted, as --:-- does."""
+    return is_missing(cell) or _BLANK_CLOCK.fullmatch(cell) is not None
 
 
 def match_time(cell: str, part: str) -> re.Match[str] | None:

@@ -68,7 +68,7 @@ def marks_for(table: Table, column: int, marks: Any, argument: str) -> list[Mark
 
 def time_columns(table: Table, time: list[Column]) -> list[int]:
     """The columns that together give the time, with the nearest column of zones."""
-    parts = parts_in(table)
+    parts, table.time_is_stated = parts_in(table), bool(time)
     chosen = [locate(table, column, "time") for column in time] or _guess_time(table, parts)
     zones = [c for c, part in enumerate(parts) if part == "zone" and any(table.shapes[c])]
     nearest = sorted(zones, key=lambda c: abs(c - chosen[-1] - 1))[:1]
@@ -141,6 +141,9 @@ def station_column(table: Table, times: np.ndarray, rows: np.ndarray) -> Column 
 
 def _guess_time(table: Table, parts: list[str | None]) -> list[int]:
     """A date or a year with its finer parts, else a column named like a time, else the first."""
+    # A column such as "Time" that holds only --:-- or words gives no time of day.
+    wordy = [not re.search(r"\d", "".join(shapes)) for shapes in table.shapes]
+    parts = [None if p in ("clock", "hour") and wordy[c] else p for c, p in enumerate(parts)]
     clocks = _clock_columns(table, parts)
     dated = [c for c, part in enumerate(parts) if part == "date"]
     if (dated := [c for c in dated if any(map(is_date, table.shapes[c]))] or dated)[1:]:

@@ -1,22 +1,18 @@
 """From the columns of a time to dates in UTC. One column or several, each gives named fields."""
 
 import re
-from datetime import datetime, tzinfo
 
 import numpy as np
 
-from dakit.reading.cells import MONTHS, Row, is_missing, match_time, name_key
-from dakit.reading.parts import PARTS, part_named
+from dakit.reading.cells import MONTHS, Row, is_blank_clock, match_time, name_key
+from dakit.reading.parts import PARTS
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
-from dakit.support.checks import Array, Indices
+from dakit.reading.zones import to_utc
+from dakit.support.checks import Array
 
 Fields = dict[str, Array]
 _WORDS = {month: number for number, month in enumerate(MONTHS, 1)} | {"am": 1, "pm": 2}
-# The North American abbreviations are those of the USGS's tz_cd column.
-_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "HST": -10, "AKST": -9, "AKDT": -8}
-_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]|(?=0$))(0?\d|1[0-4]):?([0-5]\d)?")
 
 
 def read_dates(
@@ -91,13 +87,13 @@ def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | No
     fields = {name: values[table.codes[column]] for name, values in fields.items()}
     if part == "date":
         return _order_day_and_month(table, column, fields, dayfirst) if "day" in fields else fields
-    blank = table.where(column, is_missing) & (part == "clock")
+    blank = table.where(column, is_blank_clock) & (part == "clock")
     if blank.all() or not np.isnan(fields[unit]).all():
         for row in np.flatnonzero(blank)[:1]:
             table.left_out.append(f"{table.place(row, column)} and all like it: blank, so midnight")
         return fields | {unit: np.where(blank, 0, fields[unit])}
     values = time_numbers(table, column, "," if "," in "".join(table.shapes[column]) else ".", None)
-    return _split_clock(table, column, values, form) if unit == "hour" else {unit: values}
+    return _split_clock(table, column, values, form, part) if unit == "hour" else {unit: values}
 
 
 def _patterns(cell: str) -> str:
@@ -125,19 +121,28 @@ def _order_day_and_month(table: Table, column: int, read: Fields, dayfirst: bool
     return read | {"day": np.where(swap, month, day), "month": np.where(swap, day, month)}
 
 
-def _split_clock(table: Table, column: int, values: Array, form: str) -> Fields:
+def _split_clock(table: Table, column: int, values: Array, form: str, part: str) -> Fields:
     """The hour, minute and second in a column of 6.5, 630 or 063000."""
     name, sizes = name_key(table.name(column)), set(map(len, table.shapes[column]))
     padded = sizes in ({4}, {6}) and all(map(str.isdigit, table.shapes[column]))
-    packed = form == "hhmm" or (not form and (padded or re.search("h.*m[min]", name)))
-    if not packed and (form == "hours" or part_named(name) == "hour"):
+    # Whatever the name says, 05 is not how anyone writes five past midnight.
+    two_digits = sizes == {2} and values.min() < 10 and values.max() <= 24
+    named_hhmm = re.search("h.*m[min]", name) and not two_digits
+    packed = form == "hhmm" or (not form and (padded or named_hhmm))
+    if not packed and (form == "hours" or part == "hour"):
         table.refuse(values >= 100, column, "is no hour; pass time_format='hhmm' if 130 is 01:30")
         return {"hour": values}
     # Under a name such as "Time", 0, 10, 20 may be minutes, and 6.30 half past six.
     packed = packed or values.max() >= 100
     hours = values.max() <= 24 and (values % 5).any()
     doubtful = values % 1 > 0 if packed or hours else values > 0
-    table.refuse(doubtful, column, "is unclear; pass time_format='hours' or time_format='hhmm'")
+    remedy = "pass time_format='hours' or time_format='hhmm'"
+    if doubtful.any() and table.time_is_stated and values.max() <= 24 and not (values % 1).any():
+        table.doubts.append(
+            f"{table.label(column)} is taken as hours, but may be minutes; {remedy}"
+        )
+    else:
+        table.refuse(doubtful, column, f"is unclear; {remedy}")
     if np.median(values) < 10_000 and "ss" not in name and not (padded and sizes == {6}):
         values = values * (100 if packed else 10_000)
     return {"hour": values // 10_000, "minute": values // 100 % 100, "second": values % 100}
@@ -173,47 +178,3 @@ def _days(table: Table, found: dict[str, int], fields: Fields, form: str) -> np.
         end = after(end, seconds == 0)  # flux towers end a year at hour 0 of the day after its last
     table.refuse(days >= end, column, "is not a valid date: not in that year's calendar")
     return days
-
-
-def to_utc(
-    table: Table, columns: list[int], times: np.ndarray, zone: str | list[str], local: tzinfo | None
-) -> np.ndarray:
-    """Apply the zone in each time, else ``zone`` (for all rows or for each), else ``local``."""
-    zones = np.full(len(times), zone, object)
-    for column in columns:
-        for cell, alike in table.shapes[column].items():
-            if (match := match_time(cell, "date") or match_time(cell, "clock")) and match["zone"]:
-                rows = np.isin(table.codes[column], alike)
-                zones[rows] = [each[match.start("zone") :] for each in table.cells(column, rows)]
-    if not (local or zones.any()):
-        return times
-    table.in_utc = True
-    known = {name: f"{hours:+}" for name, hours in _HOURS.items()}
-    for moment in (datetime(times[0].item().year, month, 1, tzinfo=local) for month in (1, 7)):
-        known[f"{moment:%Z}"] = f"{moment:%z}"  # the local meaning of BST or CST comes first
-    utc = np.full_like(times, "NaT")
-    for name in set(zones):
-        if match := _OFFSET.fullmatch(known.get(name.upper(), name.upper())):
-            east = int(f"{match[1]}{60 * int(match[2]) + int(match[3] or 0)}")
-            utc[zones == name] = times[zones == name] - np.timedelta64(east, "m")
-    reason = "has no time zone that is known; give it, as in time_zone='Europe/London'"
-    table.refuse(np.isnat(utc) & (not local), columns[0], reason)
-    for rows in filter(len, (own[np.isnat(utc[own])] for own in table.stations.values())):
-        rows = rows if np.sign(np.diff(times[rows]).astype(float)).sum() >= 0 else rows[::-1]
-        utc[rows] = _localise(table, columns[0], rows, times[rows], str(local))
-    return utc
-
-
-def _localise(table: Table, column: int, rows: Indices, times: np.ndarray, zone: str) -> np.ndarray:
-    """When the clocks go back, the one step back that night tells the hour's two passes apart."""
-    import pandas as pd
-
-    index, summer = pd.DatetimeIndex(times), np.ones(len(rows), dtype=bool)
-    passes = (index.tz_localize(zone, each, nonexistent="NaT") for each in (summer, ~summer))
-    early, late = np.sort([each.tz_convert(None).to_numpy("M8[us]") for each in passes], axis=0)
-    table.refuse(rows[np.isnat(early)], column, f"is skipped by summer time in time_zone={zone!r}")
-    twice, stepped = early != late, times[1:] <= times[:-1]
-    back = pd.Series(np.r_[False, twice[:-1] & twice[1:] & stepped]).groupby(index.floor("D"))
-    unsettled = twice & (back.transform("sum") != 1)
-    table.refuse(rows[unsettled], column, "came twice as summer time ended; add its offset")
-    return np.where(back.cumsum().astype(bool), late, early)

@@ -17,6 +17,7 @@ from dakit.reading.table import Table
 from dakit.reading.times import read_times, time_order
 from dakit.reading.values import Mark, mark_numbers, read_values
 from dakit.support.checks import Array, check_choice, check_integer
+from dakit.support.failures import warn
 
 Marks = Mark | Iterable[Any] | Mapping[Any, Mark | Iterable[Mark]] | None
 _SIDES = (("below", -1), ("above", 1))
@@ -86,6 +87,7 @@ def read_observations(
     skip = {check_integer(n, "skip", 0) for n in (skip if isinstance(skip, Iterable) else [skip])}
     names = [column for column in time + columns + by if isinstance(column, str)]
     content = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
+    source = "" if hasattr(path, "read") else f"{Path(path).name}: "
     try:
         if isinstance(content, bytes) and workbook.is_workbook(content):
             records = workbook.workbook_rows(content, sheet, skip)
@@ -104,7 +106,6 @@ def read_observations(
         chosen = choose.value_columns(table, columns, timing + labels, missing)
         values, sides = _values(table, chosen, decimal, missing, keep)
     except ValueError as error:
-        source = "" if hasattr(path, "read") else f"{Path(path).name}: "
         given = {"missing=": missing is not None, "keep=": keep is not None, "skip=": bool(skip)}
         joins = any(given[name] and name in str(error) for name in given)
         hint = " (in one list with what you already pass)" if joins else ""
@@ -120,6 +121,8 @@ def read_observations(
     headings = _distinct_names(table, chosen)
     result = Observations(times, values, headings, origin, time_unit, **limits)
     result.left_out = tuple(dict.fromkeys(table.left_out))
+    for doubt in table.doubts:
+        warn(source + doubt)
     return result
 
 

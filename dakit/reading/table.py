@@ -24,10 +24,12 @@ class Table:
     width = 0
     sep: str | None = None  # the separator, which a workbook lacks
     in_utc = False
+    time_is_stated = False  # whether the caller chose the columns of the time
 
     def __init__(self, header: Row | None, rows: list[Row] | str, start: int = 0) -> None:
         """``rows`` may be the `cell_text` of a file, whose data begin on line ``start``."""
         self.header, self.left_out, above = header, list[str](), max(start - 1, 0)
+        self.doubts: list[str] = []  # each becomes a warning, if the table is read
         body = as_text(rows).split(END, above)[-1].encode()
         marks = body.translate(None, bytes(set(range(256)) - {ord(BREAK), ord(END)}))
         widths = np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == ord(END)), prepend=-1)

@@ -1,11 +1,10 @@
 """From the time columns to numbers or dates, and the order of the rows."""
 
 import re
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from dakit.reading import dates
+from dakit.reading import dates, zones
 from dakit.reading.cells import is_missing, name_key
 from dakit.reading.columns import station_column
 from dakit.reading.parts import identify, part_named, parts_in
@@ -35,9 +34,9 @@ def read_times(
     time_zone: str | None = None,
 ) -> np.ndarray:
     """The time of each row: datetime64 for dates, in UTC if their zone is known, or floats."""
-    if time_zone is not None and time_zone not in [*available_timezones()]:
+    if time_zone is not None and zones.zone_called(time_zone) is None:
         raise ValueError(f"time_zone={time_zone!r} is not a zone like 'Europe/London'")
-    zone = next((c for c in columns[1:] if part_named(table.name(c)) == "zone"), None)
+    zone = next((column for column in columns[1:] if _holds_zones(table, column)), None)
     first, *others = clock = [column for column in columns if column != zone]
     absent = table.where(first, is_missing)
     table.refuse(absent, first, f"leaves the row without a time; {table.remedy(absent)}")
@@ -67,9 +66,14 @@ def read_times(
     if table.in_utc or not (clocked or time_zone):
         return times
     stated = "" if zone is None else table.cells(zone)
-    if len(set(stated)) == 1 and "/" in stated[0] and stated[0] in available_timezones():
+    if len(set(stated)) == 1 and "/" in stated[0]:
         time_zone = time_zone or stated[0]
-    return dates.to_utc(table, clock, times, stated, ZoneInfo(time_zone) if time_zone else None)
+    local = zones.zone_called(time_zone) if time_zone else None
+    return zones.to_utc(table, clock, times, stated, local)
+
+
+def _holds_zones(table: Table, column: int) -> bool:
+    return part_named(table.name(column)) == "zone" or zones.is_zone(table.cell(0, column))
 
 
 def time_order(
@@ -138,6 +142,7 @@ def _from_numbers(table: Table, column: int, numbers: Array, form: str) -> np.nd
     remedy = "pass time_format='unix-ms' for milliseconds" if form == "unix" else "check its unit"
     table.refuse(far, column, f"is too large for {form!r}; {remedy}")
     if form in _COUNTS:
-        return dates.after(np.datetime64(epoch, "us"), np.round(numbers * step, 3))
+        digits = 3 if form == "excel" else 6  # a count of days cannot hold microseconds
+        return dates.after(np.datetime64(epoch, "us"), np.round(numbers * step, digits))
     start, end = ((np.floor(numbers) - 1970 + k).astype(np.int64).view("M8[Y]") for k in (0, 1))
     return dates.after(start, np.round(numbers % 1 * (end.astype("M8[s]") - start).astype(float)))

@@ -264,8 +264,8 @@ def test_no_advice_loses_or_moves_a_measurement(text, message):
         ("t,q|2021-10-31 01:30,1", {"time_zone": "Europe/London"}, "line 2.*came twice"),
         ("t,q|20200101,1", {"time_format": "decimal-year"}, "line 2.*too large"),
         ("t,q|1600000000,1", {"time_format": "excel"}, "line 2.*too large"),
-        ("Year,Period,q|2020,1,5", {"time": ["Year", "Period"]}, r"'Period' \(unknown\)"),
-        ("2020,1,5|2020,4,6", {"time": [0, 1]}, "do not make a time.*time_format="),
+        ("Year,Period,q|2020,14,5", {"time": ["Year", "Period"]}, r"'Period' \(unknown\)"),
+        ("2020,14,5|2020,40,6", {"time": [0, 1]}, "do not make a time.*time_format="),
         ("d,h,q|2020-01-01 06:00,7,1", {"time": ["d", "h"]}, "line 2.*a second time of day"),
     ],
 )
