@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dakit.support.checks import Array, Mask, as_floats, as_names, as_vector, counted, read_only
-from dakit.support.dates import as_dates, as_model_time, dates_of
-from dakit.support.failures import warn_if_misordered
+from dakit.support.dates import as_dates, as_model_time, dates_of, holds_durations, on_calendar
+from dakit.support.failures import warn, warn_if_misordered
 
 
 class Observations:
@@ -19,8 +19,9 @@ class Observations:
     Parameters
     ----------
     times
-        Increasing times (T,), not necessarily regular: numbers, dates, or ISO text. A pandas
-        Series or DataFrame given alone supplies both the times (its index) and the values.
+        Increasing times (T,), not necessarily regular: numbers, dates, ISO text, or timedeltas
+        since time 0. A pandas Series or DataFrame given alone supplies both the times (its index)
+        and the values.
     values
         (T, p), or (T,) for one quantity, or (runs, T, p) for replicates. NaN or a masked entry
         is missing, component by component.
@@ -30,8 +31,9 @@ class Observations:
         The date of model time 0; by default the first date. Dates with a zone become UTC, and
         those without are taken to be in it.
     time_unit
-        The unit of model time for dates: "seconds", "minutes", "hours", "days", "weeks" or
-        "years" (365.25 days).
+        The unit of model time for dates: "seconds", "minutes", "hours", "days", "weeks", "months"
+        or "years" (365.25 days). Months are those of the calendar: dates on the same day of each
+        month, or at the end or the middle of each, are whole months apart.
     below, above
         Detection limits (chapter "Zeros, limits and bounds"): each a number, (p,) or (T, p), with
         NaN for no limit. A value at or beyond its limit is censored: it says only that the reading
@@ -68,8 +70,8 @@ class Observations:
                 raise ValueError("values is missing; only a pandas Series or DataFrame comes alone")
             times, values = times.index, times
         first_date = None if origin is None else as_dates(origin, "origin")[0]
-        model_times, self.origin = as_model_time(times, first_date, time_unit)
-        self.times, self.time_unit = read_only(as_vector(model_times, "times")), time_unit
+        model_times, self.origin, unit = on_calendar(times, first_date, time_unit)
+        self.times, self.time_unit = read_only(as_vector(model_times, "times")), unit
         self._check_order()
         self.values = read_only(self._checked_values(as_floats(values, "values")))
         self.names = as_names(_labels_of(values) if names is None else names, self.quantities)
@@ -160,7 +162,8 @@ class Observations:
     def label(self, k: int) -> str:
         """Return time `k` as the user knows it: a date or a number."""
         if self.origin is None:
-            return f"{self.times[k]:.10g}"
+            # Seconds since 1970 use up ten digits before the point.
+            return f"{self.times[k]:.{10 if abs(self.times[k]) < 1e5 else 15}g}"
         date = dates_of(self.times[k : k + 1], self.origin, self.time_unit)[0]
         return str(np.datetime_as_string(date, unit="auto"))
 
@@ -170,7 +173,10 @@ class Observations:
         return Observations(self.times, values, self.names, self.origin, self.time_unit, **limits)
 
     def followed_by(self, later: "Observations") -> "Observations":
-        """Return these observations and `later` ones as one series, on this calendar."""
+        """Return these observations and `later` ones as one series, on this calendar.
+
+        If `later` states no limits, a limit that held at every earlier time goes on holding.
+        """
         if (later.runs, later.quantities) != (self.runs, self.quantities):
             raise ValueError(
                 f"the new observations have shape {later.values.shape}, which does not continue "
@@ -178,7 +184,7 @@ class Observations:
             )
         if self.names and later.names and self.names != later.names:
             raise ValueError(f"the new observations are of {later.names}, not of {self.names}")
-        times = self.model_time(later.times if later.dates is None else later.dates)
+        times, unit = self._times_of(later)
         if len(self) and times[0] <= self.times[-1]:
             raise ValueError(
                 f"the new observations must begin after time {self.label(len(self) - 1)}, "
@@ -188,15 +194,49 @@ class Observations:
         joined = np.concatenate([self.times, times])
         limits: dict[str, Any] = {}
         for name in ("below", "above") if self.below is not None or later.below is not None else ():
-            parts = [part._limits(getattr(part, name), name) for part in (self, later)]
+            stated = getattr(later, name)
+            following = self._lasting_limits(name, later) if stated is None else stated
+            parts = self._limits(getattr(self, name), name), later._limits(following, name)
             limits[name] = np.concatenate(parts)
-        return Observations(joined, values, self.names, self.origin, self.time_unit, **limits)
+        return Observations(joined, values, self.names, self.origin, unit, **limits)
+
+    def _times_of(self, later: "Observations") -> tuple[Array, str]:
+        """Return the model times of `later` on this calendar, and the unit of the whole series."""
+        if later.dates is None:
+            return later.times, self.time_unit
+        if self.time_unit == "months" and self.dates is not None:
+            # 28 February may be the 28th or the month's end, and only later dates tell which.
+            times, _, unit = on_calendar(np.r_[self.dates, later.dates], self.origin, "months")
+            if np.array_equal(times[: len(self)], self.times):
+                return times[len(self) :], unit
+        return self.model_time(later.dates), self.time_unit
+
+    def _lasting_limits(self, name: str, later: "Observations") -> Array | None:
+        """Return the limits (p,) that never changed, for later values that state none."""
+        if not len(self):
+            return None
+        limits = getattr(self, name)
+        steady = (limits == limits[-1]).all(axis=0)
+        beyond = later.values <= limits[-1] if name == "below" else later.values >= limits[-1]
+        # A limit with gaps was stated cell by cell, as in a file, and says nothing of other cells.
+        if (beyond & ~steady & ~np.isnan(limits).any(axis=0)).any():
+            warn(
+                f"the earlier observations have limits ({name}=) that change with time, and the "
+                "new ones have none, so values beyond the last limit are taken as measured. Give "
+                f"the new observations their {name}=, which is np.nan if they have no limit"
+            )
+        return np.where(steady, limits[-1], np.nan)
 
     def model_time(self, times: Any) -> Array:
         """Return numbers or dates as model time on this series' calendar."""
         converted, origin = as_model_time(times, self.origin, self.time_unit)
         if self.origin is None and origin is not None:
             raise ValueError("times are dates, but the earlier observations have none")
+        if self.origin is not None and holds_durations(times):
+            warn(
+                f"times holds timedeltas, which count from the origin, {self.origin}, and not from "
+                "the last observation. Give dates instead, such as observations.dates[-1] + lead"
+            )
         return converted
 
     def __len__(self) -> int:

@@ -80,3 +80,19 @@ def test_what_was_left_out_is_printed_as_text():
     observations.left_out = ("column '<b>': text",)
     assert repr(observations[:1]).endswith("0 missing)\n  left out column '<b>': text")
     assert "&lt;b&gt;" in observations._repr_html_() and "<b>" not in observations._repr_html_()
+
+
+def test_a_steady_limit_goes_on_holding_unless_the_new_values_state_their_own():
+    early = dk.Observations([1, 2], [[2, 2], [0, 2]], below=[1, np.nan], above=9)
+    later = [3, 4], [[0, 0], [2, 10]]
+    assert early.followed_by(dk.Observations(*later)).censored[2:].tolist() == [[-1, 0], [0, 1]]
+    assert not early.followed_by(dk.Observations(*later, below=np.nan)).censored[2:].any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_limits_that_change_are_not_carried_on():
+    later = dk.Observations([3], [0.2])
+    by_cell = dk.Observations([1, 2], [2, 1], below=[np.nan, 1])
+    assert not by_cell.followed_by(later).censored[-1]
+    with pytest.warns(dk.AssimilationWarning, match="below="):
+        dk.Observations([1, 2], [2, 1], below=[0.5, 1]).followed_by(later)
