@@ -7,8 +7,8 @@ PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 SPHINX := $(BIN)/jupyter-book build . --warningiserror --keep-going
 
 .DEFAULT_GOAL := help
-.PHONY: help book test lint test-without-numba test-release lab pdf handouts slides wheels \
-	refresh reproduce benchmark clean
+.PHONY: help book test lint test-without-numba test-release test-rounding check \
+	lab pdf handouts slides wheels refresh reproduce benchmark clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-20s %s\n", $$1, $$2}' Makefile
@@ -34,6 +34,7 @@ book: $(INSTALLED) ## Execute the chapters and build the site in _build/html
 	rm -rf _build/html _build/.doctrees _build/figures
 	$(SPHINX) --quiet
 
+test: export DAKIT_STRICT := 1
 test: lint book ## Run ruff, mypy, pytest, nbval and, if Chromium is there, the browser checks
 	$(BIN)/pytest -q -n auto --maxprocesses 8
 
@@ -49,6 +50,9 @@ test-without-numba: $(INSTALLED) ## Test dakit on plain NumPy
 
 test-release: $(INSTALLED) ## Install dakit afresh; run the handouts and released notebooks
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist load -m release tests
+
+test-rounding: $(INSTALLED) ## Run the notebooks under the BLAS kernels of two other processors
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist load -m rounding tests/tools
 
 lab: $(STUDENT) ## Open the chapters in JupyterLab, installing only what they need
 	$(BIN)/jupyter-lab chapters $(ARGS)

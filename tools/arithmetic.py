@@ -35,10 +35,12 @@ def fingerprint() -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]
 
 
-def another_processor() -> dict[str, str]:
-    """Return environment variables that make this machine round as an older one would."""
-    older = {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__), "NUMBA_CPU_NAME": "generic"}
-    if platform.machine().lower() in ("x86_64", "amd64"):
-        no_fused_multiply = "glibc.cpu.hwcaps=-AVX2,-FMA,-FMA4"
-        return {**older, "OPENBLAS_CORETYPE": "Nehalem", "GLIBC_TUNABLES": no_fused_multiply}
-    return {**older, "OPENBLAS_CORETYPE": "ARMV8"}
+def other_processors() -> dict[str, dict[str, str]]:
+    """Return, by BLAS kernel, the variables that make this machine round as an older one would."""
+    oldest = {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__), "NUMBA_CPU_NAME": "generic"}
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        kernels = {"ARMV8": oldest}
+    else:
+        kernels = {"Haswell": {}} if __cpu_features__["AVX2"] else {}
+        kernels["Nehalem"] = {**oldest, "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX2,-FMA,-FMA4"}
+    return {name: {**more, "OPENBLAS_CORETYPE": name} for name, more in kernels.items()}

@@ -6,11 +6,10 @@ MyST Markdown or percent-format Python. Its text and figures are left in ``_buil
 
 import argparse
 import base64
-import copy
-import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import jupytext
@@ -22,9 +21,9 @@ from tools import (
     ROOT,
     arithmetic,
     cells,
-    compare,
     execute,
     labels,
+    rounding,
     settings,
     shape,
     stored,
@@ -45,7 +44,7 @@ def refresh(source: Path) -> tuple[bool, str]:
     try:
         seconds = execute.run(notebook, path.name)
     except execute.ChapterError as error:
-        return False, re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        return False, str(error)
     notebook.metadata[arithmetic.KEY] = arithmetic.fingerprint()
     execute.remember(notebook, path)
     review = _write_review(notebook, path.stem)
@@ -62,30 +61,9 @@ def refresh(source: Path) -> tuple[bool, str]:
     ]
     for cell, cost in zip(cells.code_cells(notebook), seconds, strict=True):
         if cost >= 0.5:
-            report.append(f"  {cost:5.1f} s  {_brief(cell)}")
+            report.append(f"  {cost:5.1f} s  {execute.described(cell)}")
     report.append(f"  text and figures: {review.relative_to(ROOT)}")
     return not problems, "\n".join(report + [f"  PROBLEM {problem}" for problem in problems])
-
-
-def try_elsewhere(path: Path) -> tuple[bool, str]:
-    """Run a stored chapter with another processor's rounding, and report the cells that differ."""
-    before = cells.read(settings.find(path.stem))
-    notebook = copy.deepcopy(before)
-    try:
-        execute.run(notebook, path.name, arithmetic.another_processor())
-    except execute.ChapterError as error:
-        return False, str(error)
-    report = []
-    for old, new in zip(cells.code_cells(before), cells.code_cells(notebook), strict=True):
-        if found := compare.differences(old, new.outputs, same_arithmetic=False):
-            report.append(f"  {_brief(old)} {cells.tags(old)}: {len(found)} differences")
-            report += [f"      {difference}" for difference in found[:4]]
-    verdict = "differs" if report else "agrees"
-    return not report, "\n".join([f"{path.stem} {verdict} on another processor", *report])
-
-
-def _brief(cell: NotebookNode) -> str:
-    return f"cell {cell.execution_count}: {' '.join(cells.code(cell).split())[:70]}"
 
 
 def _ruff(notebook: NotebookNode, path: Path) -> tuple[NotebookNode, list[str]]:
@@ -154,7 +132,8 @@ def relink(paths: list[Path]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chapters", nargs="*", help="stems or drafts; the default is every chapter")
-    parser.add_argument("--elsewhere", action="store_true", help=try_elsewhere.__doc__)
+    parser.add_argument("--elsewhere", action="store_true", help=rounding.report.__doc__)
+    parser.add_argument("--nudges", type=int, default=0, help="with --elsewhere: as many more runs")
     parser.add_argument("--export", type=Path, metavar="DRAFT.md", help="write a chapter as text")
     parser.add_argument("--relink", action="store_true", help=relink.__doc__)
     options = parser.parse_args()
@@ -177,7 +156,8 @@ def main() -> int:
     if options.relink:
         relink(paths)
         return 0
-    outcomes = execute.in_parallel(try_elsewhere if options.elsewhere else refresh, paths)
+    job = partial(rounding.report, nudges=options.nudges) if options.elsewhere else refresh
+    outcomes = execute.in_parallel(job, paths)
     for _, report in outcomes:
         print(report)
     return 0 if all(sound for sound, _ in outcomes) else 1

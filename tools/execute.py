@@ -5,6 +5,7 @@ import functools
 import hashlib
 import itertools
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +15,7 @@ from typing import TypeVar
 
 import psutil
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
 from dakit.book.claims import LAPSED
@@ -30,7 +31,7 @@ _CACHE = BUILD / "executed"
 
 
 class ChapterError(Exception):
-    """A cell raised an exception, or found that the text does not hold."""
+    """A cell raised an exception, or its kernel died."""
 
 
 def run(notebook: NotebookNode, name: str, environment: Mapping[str, str] = FRAMES) -> list[float]:
@@ -45,6 +46,8 @@ def run(notebook: NotebookNode, name: str, environment: Mapping[str, str] = FRAM
         assert client.km is not None
         clock.append(sum(psutil.Process(vars(client.km.provisioner)["pid"]).cpu_times()[:4]))
 
+    started: list[NotebookNode] = []
+    client.on_cell_execute = lambda cell, **_: started.append(cell)
     client.on_cell_executed = read_clock
     metadata = copy.deepcopy(notebook.metadata)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -53,12 +56,28 @@ def run(notebook: NotebookNode, name: str, environment: Mapping[str, str] = FRAM
                 cwd=folder,
                 env={**os.environ, **ENVIRONMENT, **environment},
             )
-        except CellExecutionError as error:
-            raise ChapterError(f"{name}: {error}") from None
+        except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+            raise ChapterError(_failure(name, len(started), started[-1], error)) from None
     notebook.metadata = metadata
     for cell in cells.code_cells(notebook):
         cell.outputs = _join_streams(cell.outputs)
     return [after - before for before, after in itertools.pairwise(clock)]
+
+
+def _failure(name: str, number: int, cell: NotebookNode, error: Exception) -> str:
+    """Say in a few lines which cell failed, at which of its lines, and why."""
+    lines, trace = cell.source.splitlines(), re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    report = [f"{name} failed in {described(cell, number)}"]
+    if (at := re.search(rf"In\[{number}\], line (\d+)", trace)) and int(at[1]) <= len(lines):
+        report.append(f"  line {at[1]}: {lines[int(at[1]) - 1].strip()}")
+    is_raised = isinstance(error, CellExecutionError)
+    cause = f"{vars(error)['ename']}: {vars(error)['evalue']}" if is_raised else trace
+    return "\n".join([*report, *(f"  {line}" for line in cause.strip().splitlines()[:5])])
+
+
+def described(cell: NotebookNode, number: int | None = None) -> str:
+    """Name a code cell by its number and its first words."""
+    return f"cell {number or cell.execution_count} ({' '.join(cells.code(cell).split())[:60]})"
 
 
 def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
@@ -121,13 +140,15 @@ def executed(path: Path) -> NotebookNode:
         seconds = sum(run(notebook, path.name))
         remember(notebook, path)
         print(f"executed {path.name} in {seconds:.0f} s", flush=True)
-    if false := list(false_statements(notebook)):
-        raise ChapterError("\n".join([f"{path.name}:", *false]))
     return notebook
 
 
 def false_statements(notebook: NotebookNode) -> Iterator[str]:
     """Yield the claims that have lapsed, and the verdicts against a worked solution."""
     for cell in cells.code_cells(notebook):
-        alarms = (LAPSED, WRONG, UNATTEMPTED) if "solution" in cells.tags(cell) else (LAPSED,)
-        yield from (line for line in cells.printed(cell).splitlines() if line.startswith(alarms))
+        yield from false_lines(cell)
+
+
+def false_lines(cell: NotebookNode) -> list[str]:
+    alarms = (LAPSED, WRONG, UNATTEMPTED) if "solution" in cells.tags(cell) else (LAPSED,)
+    return [line for line in cells.printed(cell).splitlines() if line.startswith(alarms)]

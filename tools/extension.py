@@ -1,10 +1,13 @@
 """The book's Sphinx extension: execute the chapters in parallel, then typeset their outputs.
 
-With ``DAKIT_EXECUTE=0`` nothing is executed, and the pages show the stored outputs.
+With ``DAKIT_EXECUTE=0`` nothing is executed, and the pages show the stored outputs. A claim that
+has lapsed is noted on its page and listed at the end; with ``DAKIT_STRICT=1`` it stops the build.
 """
 
+import atexit
 import itertools
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +16,35 @@ from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
-from sphinx.errors import ExtensionError
 
+from dakit.book.claims import LAPSED
 from tools import cells, citations, execute, exercise_index, reference, settings, typeset
 from tools.source import SourceRole
 
 _chapters: dict[str, NotebookNode] = {}
+
+
+def _executed(paths: list[Path]) -> list[NotebookNode]:
+    """Run the notebooks. Exit on a failure, since Sphinx would bury an exception in its stack."""
+    try:
+        notebooks = execute.in_parallel(execute.executed, paths)
+    except execute.ChapterError as error:
+        sys.exit(f"The book was not built.\n{error}")
+    if lapsed := _lapsed(paths, notebooks):
+        if os.environ.get("DAKIT_STRICT") == "1":
+            sys.exit(f"The book was not built, since these statements do not hold:\n{lapsed}")
+        # At exit, so that it follows Jupyter Book's own last words.
+        atexit.register(print, f"These statements do not hold here, as their pages note:\n{lapsed}")
+    return notebooks
+
+
+def _lapsed(paths: list[Path], notebooks: list[NotebookNode]) -> str:
+    return "\n".join(
+        f"  {path.name}, cell {cell.execution_count}: {line.removeprefix(LAPSED).strip()}"
+        for path, notebook in zip(paths, notebooks, strict=True)
+        for cell in cells.code_cells(notebook)
+        for line in execute.false_lines(cell)
+    )
 
 
 def _prepare(app: Sphinx, config: Config) -> None:
@@ -27,10 +53,7 @@ def _prepare(app: Sphinx, config: Config) -> None:
     if os.environ.get("DAKIT_EXECUTE") == "0":
         notebooks = [execute.recall(path, any_package=True) or cells.read(path) for path in paths]
     else:
-        try:
-            notebooks = execute.in_parallel(execute.executed, paths)
-        except execute.ChapterError as error:
-            raise ExtensionError(str(error)) from None
+        notebooks = _executed(paths)
     values: dict[str, str] = {}
     for path, notebook in zip(paths, notebooks, strict=True):
         name = path.relative_to(folder).with_suffix("").as_posix()
@@ -39,7 +62,7 @@ def _prepare(app: Sphinx, config: Config) -> None:
             config.redirects[f"chapters/{old}"] = f"{path.stem}.html"
         for note in cells.notes(notebook, "values"):
             if repeated := values.keys() & note["values"].keys():
-                raise ExtensionError(f"{path.name} keeps {sorted(repeated)} a second time")
+                sys.exit(f"{path.name} keeps {sorted(repeated)} a second time")
             values |= note["values"]
     config.myst_substitutions = {name: typeset.unbreakable(text) for name, text in values.items()}
     extra = folder / typeset.IMAGES / "extra"

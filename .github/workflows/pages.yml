@@ -47,6 +47,8 @@ jobs:
           cache: pip
           cache-dependency-path: requirements*.txt
       - run: make book
+        env:
+          DAKIT_STRICT: "1" # a claim that has lapsed is never published
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -1,12 +1,17 @@
 """What the text says of a result, and checks of an equation against a second route."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-#: Begins the line that a false claim prints. The book's tests and its build fail on it.
+from dakit.book.output import publish
+
+#: Begins the line that a false claim prints. The book's tests fail on it.
 LAPSED = "With this set-up the text no longer holds where it says:"
+#: With this variable set, `compare` also reports how much of its tolerance it used.
+MARGINS_SWITCH = "DAKIT_MARGINS"
 _MOST_ROWS = 6
 
 
@@ -69,3 +74,13 @@ def compare(
         print(f"(all {len(names)} entries compared; {len(shown)} shown)")
     agree = np.isclose(values[1:], values[0], rtol, atol + noise)
     claim(agree, f"{' and '.join(headings)} agree")
+    if os.environ.get(MARGINS_SWITCH):
+        used = _share_used(values, rtol, atol + noise)
+        publish("margin", {"text/plain": f"{used:.2g} of the tolerance"}, of=names[0], used=used)
+
+
+def _share_used(values: np.ndarray, rtol: float, atol: float) -> float:
+    """The largest difference from the first route, over what is allowed; at most 1e9."""
+    with np.errstate(all="ignore"):
+        shares = np.abs(values[1:] - values[0]) / (atol + rtol * np.abs(values[0]))
+    return float(np.fmin(np.where(values[1:] == values[0], 0.0, shares), 1e9).max())

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
 from scipy.optimize import minimize
 from scipy.stats import norm
 
@@ -12,7 +13,7 @@ def test_a_plume_carries_all_its_gas_downwind_and_none_upwind():
     for along, expected in ((0.5, 1), (2.0, 1), (-0.5, 0)):
         line = source + (along + 1j * across) * np.exp(1j * wind)
         gas = leaks.plume(source, line, wind)[:, 0]
-        assert np.trapezoid(gas, across) == pytest.approx(expected)
+        assert trapezoid(gas, across) == pytest.approx(expected)
 
 
 def test_the_rival_minimises_its_censored_cost_above_its_floor():

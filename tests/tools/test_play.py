@@ -6,7 +6,7 @@ import sys
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from tools import ROOT, execute, play, settings
+from tools import ROOT, play, settings
 from tools.edits import edits_of
 
 
@@ -39,12 +39,3 @@ def test_edits_change_settings_and_seeds_but_not_positions():
     source = "y = f(x[1], 0.5, np.eye(2), seed=0).sum(axis=1) * 100  # é"
     changes = [edit.change.partition(" in")[0] for edit in edits_of(source)]
     assert changes == ["0.5 to 0.65", "0 to 1", "100 to 130"]
-
-
-def test_a_false_claim_stops_the_build_but_not_the_cell(tmp_path, monkeypatch):
-    notebook = notebook_of("from dakit import book\nbook.claim(False, 'it wins')\nprint('drawn')")
-    execute.run(notebook, "lapsed")
-    assert notebook.cells[0].outputs[0].text.endswith("“it wins”.\ndrawn\n")
-    monkeypatch.setattr(execute, "recall", lambda path: notebook)
-    with pytest.raises(execute.ChapterError, match="it wins"):
-        execute.executed(tmp_path / "lapsed.ipynb")

@@ -17,7 +17,10 @@ def main() -> None:
     except ValueError as error:
         parser.error(str(error))
     if options.run:
-        execute.in_parallel(execute.executed, paths)
+        try:
+            execute.in_parallel(execute.executed, paths)
+        except execute.ChapterError as error:
+            parser.exit(1, f"{error}\n")
     if still := build(paths, BUILD / "slides"):
         print(
             f"Sliders are stills in: {', '.join(map(settings.number, still))}. To make them move,"
