@@ -1,5 +1,6 @@
 """Checks on users' arguments, with messages that name the argument and the cause."""
 
+import datetime
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
@@ -117,6 +118,12 @@ def check_integer(value: Any, name: str, minimum: int) -> int:
 
 def check_number(value: Any, name: str) -> float:
     """Return `value` if it is a finite real number."""
+    if isinstance(value, datetime.timedelta | np.timedelta64 | datetime.date | np.datetime64):
+        raise ValueError(
+            f"{name} must be a number in the unit of model time, but is the {type(value).__name__} "
+            f"{value}. Dates count in days since the first, unless Observations is given another "
+            "time_unit or origin; so six hours is 0.25"
+        )
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise ValueError(f"{name} must be a finite number, but is {value!r}")
     return float(value)

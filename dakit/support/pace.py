@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Iterator
 from contextvars import ContextVar
 
+from dakit.support.callbacks import one_run
 from dakit.support.failures import SpeedWarning, warn
 
 SLOW_SECONDS = 10.0
@@ -19,7 +20,8 @@ def paced() -> Iterator[None]:
     """Count the time that one run spends in an unvectorised model."""
     token = _spent.set(0.0)
     try:
-        yield
+        with one_run():
+            yield
     finally:
         _spent.reset(token)
 
