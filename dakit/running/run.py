@@ -1,27 +1,32 @@
 """One pass of the time loop, from checked arguments to a `Result`."""
 
 import copy
+from collections.abc import Iterator
 
 import numpy as np
 
 from dakit.laws.transform import Transform
-from dakit.methods.base import Method, Setting
+from dakit.methods.base import Method, Setting, State
 from dakit.methods.observed import Observed
 from dakit.problem.observations import Observations
 from dakit.problem.screening import censored_sides, impossible_values, require_uncorrelated_limits
 from dakit.problem.statement import Problem
+from dakit.running import scalar  # noqa: F401 (released as an attribute of this package)
 from dakit.running.cycle import Checkpoint, Listener, TimeLoop
 from dakit.running.doubts import method_doubts
+from dakit.running.linear import is_small_and_linear, linear_series
 from dakit.running.record import FIELDS, Failure
 from dakit.running.recorder import Recorder
 from dakit.running.result import AssimilationError, Continuation, Options, Result
-from dakit.running.scalar import scalar_series
 from dakit.support.failures import (
     RunFailure,
     member_and_state,
 )
 from dakit.support.pace import paced
 from dakit.support.progress import Progress
+
+# The fast path holds this many numbers at once, so that a long run needs no more memory for it.
+BLOCK_NUMBERS = 60_000
 
 
 def run(
@@ -54,12 +59,10 @@ def run(
     )
     loop = TimeLoop(method, setting, times, values, instruments, options.reject, censored)
     # Overflow and NaN are not hidden: every forecast and analysis is checked for them.
-    interruption, begin = None, start
+    interruption = None
     with np.errstate(all="ignore"), Progress(len(times), repr(method), progress) as bar, paced():
-        is_plain = censored is None and options.reject is None and listener is None
-        if is_plain and values.size == len(times) and setting.problem.size == start.runs.size == 1:
-            begin = _through_scalar_series(method, setting, start, loop, recorder)
         try:
+            begin = _on_the_fast_path(loop, start, options, recorder, listener, bar)
             final, restart = loop.run(begin, recorder, bar)
         except (Exception, KeyboardInterrupt) as error:
             if loop.interrupted is None:
@@ -104,20 +107,56 @@ def run(
     return result
 
 
-def _through_scalar_series(
-    method: Method, setting: Setting, start: Checkpoint, loop: TimeLoop, recorder: Recorder
+def _on_the_fast_path(
+    loop: TimeLoop,
+    start: Checkpoint,
+    options: Options,
+    recorder: Recorder,
+    listener: Listener | None,
+    bar: Progress,
 ) -> Checkpoint:
-    """Return the end of the run if `scalar_series` can do all of it, and otherwise its start."""
-    steps, instruments = np.arange(start.step, len(loop.times)), loop.instruments
-    if len(set(map(id, instruments))) > 1:
+    """Go as far as `linear_series` can, and return the point at which the time loop takes over."""
+    method, setting, instruments = loop.method, loop.setting, loop.instruments[0]
+    is_plain = loop.censored is None and loop.reject is None
+    if not (is_plain and len(loop.values) == start.runs.size == 1):
         return start
-    observed = Observed.of(0.0, loop.values[0, steps], instruments[0], method.mixed)
-    series = scalar_series(method, setting, start, np.array(loop.times)[steps], observed)
-    if series is None:
+    everything = Observed.of(0.0, loop.values[0], instruments, method.mixed)
+    if not is_small_and_linear(method, setting, everything):
         return start
-    recorder.write((0 * steps, steps), *series)
-    last = {name: array[-1:] for name, array in series.analysis.items()}
-    return start._replace(step=len(loop.times), time=loop.times[-1], state=last)
+    if len(set(map(id, loop.instruments))) > 1:
+        return start
+    size = setting.problem.size
+    length, times = (
+        BLOCK_NUMBERS // (size * (size + 1 + everything.y.shape[1])),
+        np.array(loop.times),
+    )
+    try:
+        while (steps := np.arange(start.step, min(start.step + length, len(times)))).size:
+            observed = everything.of_runs(steps)
+            series = linear_series(
+                method, setting, start, times[steps], observed, "rows" in options.keep
+            )
+            if series is None:
+                break
+            recorder.write((0 * steps, steps), *series)
+            if listener is not None:
+                for k, forecast, analysis in zip(steps.tolist(), *map(_each, series), strict=True):
+                    listener.add(k, start.runs, forecast, analysis, None)
+                    bar.reached(k + 1)
+            done = int(steps[-1]) + 1
+            last = {name: array[-1:].copy() for name, array in series.analysis.items()}
+            start = start._replace(step=done, time=loop.times[done - 1], state=last)
+            bar.reached(done)
+    except KeyboardInterrupt:
+        loop.interrupted = start._replace(rng=copy.deepcopy(setting.rng))
+        raise
+    return start
+
+
+def _each(states: State) -> Iterator[State]:
+    """Part states whose leading axis is time into those of one run at each time."""
+    for x, rows in zip(states["x"][:, None], states["rows"][:, None], strict=True):
+        yield {"x": x, "rows": rows}
 
 
 def _described(
