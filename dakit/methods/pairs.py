@@ -1,0 +1,50 @@
+"""Paired samples of the errors at two times, from which the smoother finds its gain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dakit.numerics.differences import typical_size
+from dakit.numerics.small_matrices import t
+from dakit.numerics.square_roots import spread_of, triangular_root
+from dakit.support.checks import Array
+
+# A forecast is certain in any direction whose spread is below this share of the values and spreads
+# of its components, since rounding would soon be all that is left of it.
+ROUNDING = 1e-13
+
+
+class Pairs(NamedTuple):
+    """A joint square root of an analysis's error and of the next forecast's, each (runs, k, n)."""
+
+    analysis: Array
+    forecast: Array
+    x: Array
+    """The forecast in the method's space, (runs, n)."""
+    known_whitening: tuple[Array, Array] | None = None
+
+    def whitening(self) -> tuple[Array, Array]:
+        """Return U and W such that Xᶠ W = U has orthonormal columns, or zero ones where certain.
+
+        W Uᵀ is a pseudo-inverse of Xᶠ that does not depend on the components' units.
+        """
+        if self.known_whitening is not None:
+            return self.known_whitening
+        scale = typical_size(np.maximum(spread_of(self.forecast), np.abs(self.x)))[:, None]
+        U, values, Vt = np.linalg.svd(self.forecast / scale, full_matrices=False)
+        kept = values[:, None] > ROUNDING
+        return U * kept, t(Vt / scale) * kept / np.where(kept, values[:, None], 1.0)
+
+
+def fewest(analysis: Array, forecast: Array, x: Array) -> Pairs:
+    """Return `Pairs` in no more rows than they need. Rows that `analysis` lacks are zero."""
+    width, analysis = analysis.shape[2], padded(analysis, forecast.shape[1])
+    if analysis.shape[1] <= width + x.shape[1]:
+        return Pairs(analysis, forecast, x)
+    joint = triangular_root(np.concatenate([forecast, analysis], axis=2))
+    return Pairs(joint[..., -width:], joint[..., :-width], x)
+
+
+def padded(rows: Array, count: int) -> Array:
+    """Return `rows` (runs, k, n) with zeros below them, to make `count`."""
+    return np.concatenate([rows, np.zeros((len(rows), count - rows.shape[1], rows.shape[2]))], 1)
