@@ -39,20 +39,27 @@ def own_lorenz(name: str, seed: int, form: str, jit: bool) -> dict[str, float]:
     return {"first": compiling, "seconds": seconds}
 
 
-def kalman_problem(name: str) -> tuple[dk.Problem, Array]:
+def kalman_problem(name: str, count: int) -> tuple[dk.Problem, Array]:
     """Return the problem that the peers solve, and its times."""
-    if name == "level":
-        errors = peer.LEVEL_B, peer.LEVEL_R
-        problem = dk.Problem(dk.Persistence(), [0.0], *errors, model_error=peer.LEVEL_Q)
-        return problem, np.arange(1, 20_001).astype(float)
+    if name in peer.LINEAR:
+        (M, H), variances = peer.LINEAR[name], (peer.LINEAR_B, peer.LINEAR_R, peer.LINEAR_Q)
+        linear = dk.Persistence() if name == "level" else dk.LinearModel(M)
+        return dk.Problem(linear, np.zeros(len(M)), *variances, h=H), np.arange(
+            1, count + 1, dtype=np.float64
+        )
     model, errors = dk.Lorenz63(dt=peer.LORENZ_DT), (peer.LORENZ_B, peer.LORENZ_R)
     problem = dk.Problem(model, peer.LORENZ_X0, *errors, model_error=peer.LORENZ_Q)
-    return problem, np.linspace(0, 999 * peer.LORENZ_STEPS * peer.LORENZ_DT, 1000)
+    return problem, np.linspace(0, (count - 1) * peer.LORENZ_STEPS * peer.LORENZ_DT, count)
 
 
-def kalman(name: str, path: str) -> dict[str, float]:
+def kalman(name: str, count: int, smooths: bool, path: str) -> dict[str, float]:
     """Time the EKF on simulated values, which it leaves at `path` for the peers."""
-    problem, times = kalman_problem(name)
+    problem, times = kalman_problem(name, count)
     _, observations = dk.simulate(problem, times)
     np.save(path, observations.values)
-    return peer.twice(lambda: dk.assimilate(problem, dk.EKF(), observations).analysis[-1, 0])
+
+    def work() -> Any:
+        result = dk.assimilate(problem, dk.EKF(), observations)
+        return dk.smooth(result).analysis[0, 0] if smooths else result.analysis[-1, 0]
+
+    return peer.repeated(work)

@@ -1,4 +1,4 @@
-"""Measure dakit beside other packages, and against its targets. Use an idle machine."""
+"""Measure dakit beside other packages, and on its own. Use an idle machine."""
 
 import argparse
 import platform
@@ -18,7 +18,7 @@ import psutil
 from benchmarks.dakit_side import LARGE_METHODS, timed
 from benchmarks.isolation import ROOT, call
 from benchmarks.peers import beside_dapper, kalman_filters, own_model, reading
-from benchmarks.tables import against, duration, table, verdict
+from benchmarks.tables import duration, durations, table
 
 PAGE = ROOT / "chapters" / "performance.md"
 SIZES = (1_000, 10_000, 100_000)
@@ -38,10 +38,9 @@ def scale(_: int) -> str:
     rows = []
     for name in LARGE_METHODS:
         runs = [call("dakit_side.large_state", name, size) for size in SIZES]
-        peak = runs[-1]["bytes"] / 1e9
-        memory = [f"{peak:.2f} GB", verdict("2 GB", peak < 2)]
-        rows.append([name, *(duration(run["seconds"]) for run in runs), *memory])
-    return table(["One cycle", *(f"n = {size:,}" for size in SIZES), "Peak", "Target"], rows)
+        peak = f"{runs[-1]['bytes'] / 1e9:.2f} GB"
+        rows.append([name, *(duration(run["seconds"]) for run in runs), peak])
+    return table(["One cycle", *(f"n = {size:,}" for size in SIZES), "Peak"], rows)
 
 
 def start_up(repeats: int) -> str:
@@ -49,12 +48,12 @@ def start_up(repeats: int) -> str:
         cold, warm = (call("dakit_side.compile_kernels", NUMBA_CACHE_DIR=cache) for _ in range(2))
     command = [sys.executable, "-c", "import dakit"]
     starts = [timed(lambda: subprocess.run(command, check=True))[0] for _ in range(repeats)]
-    rows = [
-        against("Starting Python and `import dakit`", median(starts), 0.5),
-        ["Compiling all the kernels, once after installing", duration(cold), ""],
-        ["Loading Numba and the kernels, once in each process", duration(warm), ""],
-    ]
-    return table(["Start-up", "Time", "Target"], rows)
+    seconds = {
+        "Starting Python and `import dakit`": median(starts),
+        "Compiling the Lorenz models, once after installing": cold,
+        "Loading Numba and those models, once in each process": warm,
+    }
+    return durations("Start-up", seconds)
 
 
 def classroom(_: int) -> str:
@@ -62,22 +61,22 @@ def classroom(_: int) -> str:
     for path in sorted((ROOT / "chapters").glob("*.ipynb")):
         sliders |= call("dakit_side.sliders", str(path))
     redraws = sorted(median(seconds) for seconds in sliders.values())
-    rows = [
-        against("MXKF Table 1, 4 × 2 × 5000 runs", call("dakit_side.mixed_filter_table"), 30),
-        against("EKF-AUS-NL Table II, one row", call("dakit_side.unstable_subspace_row"), 20),
-        against(f"Redrawing a slider, median of the {len(redraws)}", median(redraws), 0.3),
-        against("Redrawing the slowest slider", redraws[-1], 0.3),
-    ]
-    return table(["Task", "Time", "Target"], rows)
+    seconds = {
+        "MXKF Table 1, 4 × 2 × 5000 runs": call("dakit_side.mixed_filter_table"),
+        "EKF-AUS-NL Table II, one row": call("dakit_side.unstable_subspace_row"),
+        f"Redrawing a slider, median of the {len(redraws)}": median(redraws),
+        "Redrawing the slowest slider": redraws[-1],
+    }
+    return durations("Task", seconds)
 
 
 def builds(_: int) -> str:
-    rows = []
+    seconds = {}
     shutil.rmtree(ROOT / "_build" / "executed", ignore_errors=True)
-    for target, limit in (("book", 300), ("test", 600)):
+    for target in ("book", "test"):
         command = partial(subprocess.run, ["make", target], cwd=ROOT, check=True)
-        rows.append(against(f"`make {target}`", timed(command)[0], limit))
-    return table(["One after the other", "Time", "Target"], rows)
+        seconds[f"`make {target}`"] = timed(command)[0]
+    return durations("One after the other", seconds)
 
 
 SECTIONS: dict[str, Callable[[int], str]] = {
@@ -105,7 +104,7 @@ def main() -> None:
     parser.add_argument(
         "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default all but builds"
     )
-    parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
+    parser.add_argument("--repeats", type=int, default=5, help="runs behind each figure")
     parser.add_argument("--write", action="store_true", help="put the tables in the book")
     options = parser.parse_args()
     if not set(options.sections) <= set(SECTIONS) or options.repeats < 1:

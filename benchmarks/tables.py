@@ -1,6 +1,6 @@
 """The Markdown in which measurements are reported."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -9,14 +9,10 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def duration(seconds: float) -> str:
-    return (
-        f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.{1 if seconds < 100 else 0}f} s"
-    )
+    if seconds < 1:
+        return f"{1000 * seconds:.{1 if seconds < 0.01 else 0}f} ms"
+    return f"{seconds:.{1 if seconds < 100 else 0}f} s"
 
 
-def verdict(target: str, met: bool) -> str:
-    return f"{target}, met" if met else f"{target}, **missed**"
-
-
-def against(label: str, seconds: float, target: float) -> list[str]:
-    return [label, duration(seconds), verdict(f"{target:g} s", seconds <= target)]
+def durations(heading: str, seconds: Mapping[str, float]) -> str:
+    return table([heading, "Time"], [[label, duration(value)] for label, value in seconds.items()])

@@ -2,12 +2,12 @@ import pytest
 
 import dakit as dk
 from benchmarks.floors import bare_loop
-from benchmarks.peers import SPEED_UPS
+from benchmarks.peers import WITH_BARE_LOOPS
 from benchmarks.run import PAGE, SECTIONS, with_section
 from dakit.experiments import sakov2008
 
 
-@pytest.mark.parametrize("name", SPEED_UPS)
+@pytest.mark.parametrize("name", WITH_BARE_LOOPS)
 def test_each_bare_loop_is_a_real_filter(name):
     model, method, _ = sakov2008.BENCHMARKS[name]
     problem, truth, observations = sakov2008.twin(model, cycles=200)
