@@ -132,13 +132,31 @@ def to_xarray(result: Record) -> "xr.Dataset":
         variables["failed"] = ("run", result.failed)
     attributes = {"method": repr(result.method), "model": repr(result.problem.model)}
     attributes |= {"Conventions": "CF-1.11", "title": "Result of a data assimilation"}
-    attributes["source"] = f"dakit, {result.method!r}" + ", smoothed" * result.is_smoothed
+    source = f"dakit, {result.method!r}"
+    attributes["source"] = f"{source}, smoothed" if result.is_smoothed else source
+    attributes["comment"] = "dakit does not know the physical units, and so states none"
     dataset = xr.Dataset(variables, coordinates, {**attributes, "interval_level": 0.95})
     for name, variable in dataset.variables.items():
         variable.attrs = _attributes(str(name))
     if result.dates is not None:
         dataset["time"].attrs |= {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"}
+    _encode_for_cf(dataset)
     return dataset
+
+
+def _encode_for_cf(dataset: "xr.Dataset") -> None:
+    """Say how to write the coordinates, so that the file follows CF 1.11.
+
+    A vector with its dimension's name must be numeric and have no missing values (section 1.3).
+    So names are written as labels (section 6.1): arrays of characters, which each variable lists
+    among its coordinates. xarray reads them back as text that ``sel`` can use.
+    """
+    dataset["time"].encoding["_FillValue"] = None
+    for axis, law in (("component", "spread_of"), ("quantity", "innovation_of")):
+        dataset[axis].encoding |= {"dtype": "S1", "char_dim_name": f"{axis}_strlen"}
+        for variable in dataset.data_vars.values():
+            if axis in variable.dims:
+                variable.encoding["coordinates"] = f"{axis} {law}"
 
 
 def _attributes(name: str) -> dict[str, str]:
