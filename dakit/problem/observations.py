@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dakit.problem import labelled
 from dakit.support.checks import Array, Mask, as_floats, as_names, as_vector, counted, read_only
 from dakit.support.dates import as_dates, as_model_time, dates_of, holds_durations, on_calendar
 from dakit.support.failures import warn, warn_if_misordered
@@ -20,11 +21,12 @@ class Observations:
     ----------
     times
         Increasing times (T,), not necessarily regular: numbers, dates, ISO text, or timedeltas
-        since time 0. A pandas Series or DataFrame given alone supplies both the times (its index)
-        and the values.
+        since time 0. A Series, DataFrame or DataArray given alone supplies the values too. Its
+        times are its index or, if that only numbers the rows, its column of dates or called
+        "time". `read_observations` takes frames that need more care.
     values
         (T, p), or (T,) for one quantity, or (runs, T, p) for replicates. NaN or a masked entry
-        is missing, component by component.
+        is missing, component by component. A DataArray's time may be either of its dimensions.
     names
         Labels of the p quantities; by default a pandas object's own.
     origin
@@ -66,16 +68,20 @@ class Observations:
         above: ArrayLike | None = None,
     ) -> None:
         if values is None:
-            if not hasattr(times, "iloc"):
-                raise ValueError("values is missing; only a pandas Series or DataFrame comes alone")
-            times, values = times.index, times
+            times, values, own_names = labelled.times_and_values(times)
+            names = own_names if names is None else names
+        labelled.check_levels(times)
         first_date = None if origin is None else as_dates(origin, "origin")[0]
         model_times, self.origin, unit = on_calendar(times, first_date, time_unit)
         self.times, self.time_unit = read_only(as_vector(model_times, "times")), unit
         self._check_order()
+        values = labelled.time_first(values, times, "values")
+        labelled.check_columns_are_numbers(values)
         self.values = read_only(self._checked_values(as_floats(values, "values")))
         self.names = as_names(_labels_of(values) if names is None else names, self.quantities)
         if below is not None or above is not None:
+            below = labelled.time_first(below, times, "below")
+            above = labelled.time_first(above, times, "above")
             self.below, self.above = self._limits(below, "below"), self._limits(above, "above")
             if (crossed := np.argwhere(self.below >= self.above)).size:
                 k, column = crossed[0]
@@ -274,7 +280,7 @@ class Observations:
 
 def as_observations(observations: Any) -> Observations:
     """Accept `Observations`, or a pandas Series or DataFrame indexed by time."""
-    if hasattr(observations, "iloc"):
+    if labelled.is_labelled(observations):
         observations = Observations(observations)
     if not isinstance(observations, Observations):
         raise ValueError(
