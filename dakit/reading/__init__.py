@@ -1,4 +1,4 @@
-"""Read observations from files as agencies and spreadsheets write them."""
+"""Read observations from pandas tables, and from files as agencies and spreadsheets write them."""
 
 from dakit.reading.read import read_observations
 

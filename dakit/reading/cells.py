@@ -12,7 +12,8 @@ FOOTNOTES = "*#$†‡"
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 _DIGITS = r"[+-]?(\d+([.,]\d+|['_]\d{3})*[.]?|[.,]\d+)([eEdD][+-]?\d+)?"
-_NUMBER = re.compile(rf"([<>≤≥]=? ?)?{_DIGITS}( ?[{FOOTNOTES}]+)?", re.ASCII)
+LIMIT_SIGN = r"(?:(?:ND|nd) ?<|[<>≤≥])=? ?"  # laboratories write ND<0.5 for "not detected"
+_NUMBER = re.compile(rf"({LIMIT_SIGN})?{_DIGITS}( ?[{FOOTNOTES}]+)?", re.ASCII)
 _COMPACT_DATE = re.compile(r"(1[5-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _CLOCK = (
     r"(?P<hour>\d\d?)(:?(?P<minute>\d\d)(:?(?P<second>\d\d)([.,](?P<fraction>\d+))?)?)?"
@@ -29,9 +30,13 @@ _DAYS = (
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?!\d(\d\d)*$)",  # unless a digit is lost
 )
 # The forms in which each part may be written, other than as a plain number.
-_FORMS = {"date": [rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS], "month": [_MONTH]}
-_FORMS |= {"clock": [rf"(?=\d\d?:\d\d){_CLOCK}"], "half": ["(?P<half>[AP]M)"]}
-_FORMS |= {"quarter": [r"Q(?P<quarter>\d)"]}
+_FORMS = {
+    "date": [rf"{day}[T ,_]*({_CLOCK})?" for day in _DAYS],
+    "quarter": [r"Q(?P<quarter>\d)"],
+    "month": [_MONTH],
+    "clock": [rf"(?=\d\d?:\d\d){_CLOCK}"],
+    "half": ["(?P<half>[AP]M)"],
+}
 _PATTERNS = {part: [re.compile(f, re.I | re.A) for f in forms] for part, forms in _FORMS.items()}
 _DATE_STARTS = [re.compile(rf"{day}([T ,_]|$|\d\d:)", re.I) for day in _DAYS]
 # 20200131 and 1.2020 may be numbers, and 2020-1 a quarter.
@@ -39,9 +44,21 @@ _NOT_SURELY_A_DATE = re.compile(r"\d{8}(?!T| ?\d\d:)|\d+\.\d+($|[ ,_])|\d{4}[-/]
 _BLANK_CLOCK = re.compile(r"(?i)[-_.*?#x ]*(:[-_.*?#x ]*)+")
 _TIME_WORDS = "t|year|yr|yy[ymd]*$|month|day|hour|zeit|jahr|monat"
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})\b|dat(e|um)|time(?! ?zone)")
+IDENTIFIER_NAME = re.compile(
+    r"(.*[ _.-])?(id|(station|site|serial)[ _]?(no|num|number))|station|stn"
+)
+STATION_NAME = re.compile(
+    r"(station|site|stn|well|subject|location)([ _]?(id|no|num|number|name|code))?"
+    r"|(gauge|sensor|logger)[ _]?(id|no|name)"
+)
 _GROUPING_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3})")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _PLAIN = _FULL_WIDTH | {0x2212: ord("-"), 0x2013: ord("-"), 0x200B: None, 0xFEFF: None}
+
+PANDAS_ROUTE = (
+    "Where the reader cannot settle a layout, pandas can read it: "
+    "dk.read_observations(pd.read_csv(path, ...))"
+)
 
 
 class Row(NamedTuple):

@@ -1,4 +1,4 @@
-"""From the columns of a time to dates in UTC. One column or several, each gives named fields."""
+"""From the columns of a time to dates. One column or several, each gives named fields."""
 
 import re
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from dakit.reading.cells import MONTHS, Row, is_blank_clock, match_time, name_key
 from dakit.reading.parts import PARTS
+from dakit.reading.patterns import parse_dates, suggest_patterns
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
 from dakit.reading.zones import to_utc
@@ -19,23 +20,11 @@ def read_dates(
     table: Table, column: int, cells: list[str], time_format: str | None, dayfirst: bool | None
 ) -> np.ndarray:
     """The dates in ``cells``, in UTC if they carry a zone. Messages blame ``column``."""
-    import pandas as pd
-
-    if time_format is None:
-        padded = ([""] * column + [cell, "0"] for cell in cells)  # so that no row is blank
-        table = Table(table.header, list(map(Row, table.lines.tolist(), padded)))
-        return to_utc(table, [column], read_parts(table, {"date": column}, "", dayfirst), "", None)
-    stamps = [re.sub(r" 24(?=:00|00$)", " 00", cell) if " 24" in cell else cell for cell in cells]
-    try:
-        parsed = pd.to_datetime(stamps, format=time_format, errors="coerce", utc=True)
-    except re.error:
-        raise ValueError(f"time_format={time_format!r} has a code twice; keep one date") from None
-    # Without separators, a dropped digit still parses: 2020115 as 5 November.
-    sizes = np.array([len(cell) for cell in cells])
-    bad = parsed.isna() | (cells[0].isdigit() & (sizes < sizes.max()))
-    remedy = _patterns(cells[0]) if bad.all() else table.remedy(bad)
-    table.refuse(bad, column, f"does not give a date of the form {time_format!r}; {remedy}")
-    return after(parsed.to_numpy("M8[us]"), 86400 * np.array(list(map(str.__ne__, stamps, cells))))
+    if time_format is not None:
+        return parse_dates(table, column, cells, time_format)
+    padded = ([""] * column + [cell, "0"] for cell in cells)  # so that no row is blank
+    table = Table(table.header, list(map(Row, table.lines.tolist(), padded)))
+    return to_utc(table, [column], read_parts(table, {"date": column}, "", dayfirst), "", None)
 
 
 def read_parts(table: Table, found: dict[str, int], form: str, dayfirst: bool | None) -> np.ndarray:
@@ -57,7 +46,7 @@ def read_parts(table: Table, found: dict[str, int], form: str, dayfirst: bool | 
             bad |= own[part] != np.floor(own[part])
         what = {"clock": "time of day", "half": "AM or PM"}.get(part, part)
         first = " ".join(table.cell(0, each) for each in found.values())
-        remedy = _patterns(first) if bad.all() else table.remedy(bad)
+        remedy = suggest_patterns(first) if bad.all() else table.remedy(bad)
         table.refuse(bad, column, f"is not a valid {what}; {remedy}")
         fields |= own
     seconds, clock = _seconds(fields), found.get("clock", found.get("hour", column))
@@ -80,7 +69,8 @@ def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | No
             for name in filter(match.groupdict().get, [name for name in PARTS if name != "zone"]):
                 text, digits = match[name], letters[slice(*match.span(name))] - ord("0")
                 number = np.polyval(digits, np.array([10], np.uint16 if len(text) < 5 else float))
-                number = number / 10 ** len(text) if name == "fraction" else number
+                if name == "fraction":
+                    number = number / 10 ** len(text)
                 if name not in fields:
                     fields[name] = np.full(len(texts), float(PARTS[name][1]))
                 fields[name][alike] = _WORDS.get(text.lower(), number)
@@ -89,21 +79,12 @@ def _fields(table: Table, column: int, part: str, form: str, dayfirst: bool | No
         return _order_day_and_month(table, column, fields, dayfirst) if "day" in fields else fields
     blank = table.where(column, is_blank_clock) & (part == "clock")
     if blank.all() or not np.isnan(fields[unit]).all():
-        for row in np.flatnonzero(blank)[:1]:
-            table.left_out.append(f"{table.place(row, column)} and all like it: blank, so midnight")
+        if blank.any():
+            place = table.place(int(blank.argmax()), column)
+            table.left_out.append(f"{place} and all like it: blank, so midnight")
         return fields | {unit: np.where(blank, 0, fields[unit])}
     values = time_numbers(table, column, "," if "," in "".join(table.shapes[column]) else ".", None)
     return _split_clock(table, column, values, form, part) if unit == "hour" else {unit: values}
-
-
-def _patterns(cell: str) -> str:
-    """Advice for dates like this one. With a two-digit year it gives every reading."""
-    if not (match := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \S+)?( [AP]M)?", cell)):
-        return "describe the dates with a time_format= such as '%d/%m/%Y' or '%y %j', or see time="
-    mark, month, clock, half = match.groups("")
-    clock = ":".join([" %I" if half else " %H", "%M", "%S"][: clock.count(":") + bool(clock)])
-    days = map(f"{mark}%".join, ["dby"] if month.isalpha() else ["dmy", "mdy", "ymd"])
-    return "pass " + " or ".join(f"time_format='%{day}{clock}{half and ' %p'}'" for day in days)
 
 
 def _order_day_and_month(table: Table, column: int, read: Fields, dayfirst: bool | None) -> Fields:
@@ -151,7 +132,8 @@ def _split_clock(table: Table, column: int, values: Array, form: str, part: str)
 def _seconds(fields: Fields) -> Array:
     """Seconds since midnight, or NaN where no clock shows such a time. A day may end at 24:00."""
     hour, half = fields["hour"], fields["half"]
-    hour = np.where(half, hour - 12 * (hour >= 12) + 12 * (half - 1), hour)
+    of_half_day = np.where(hour >= 12, hour - 12, hour)  # 12 AM is midnight
+    hour = np.where(half, of_half_day + 12 * (half - 1), hour)
     seconds = 3600 * hour + 60 * fields["minute"] + fields["second"] + fields["fraction"]
     seconds = seconds + fields["millisecond"] / 1000
     return np.where((seconds > 86400) | (half > 0) & (fields["hour"] >= 13), np.nan, seconds)
@@ -175,6 +157,7 @@ def _days(table: Table, found: dict[str, int], fields: Fields, form: str) -> np.
         days = np.busday_offset(days.astype("M8[D]") + three, 0, "backward", first)
         end -= three
     elif yearly and (seconds := _seconds(fields)).any():
-        end = after(end, seconds == 0)  # flux towers end a year at hour 0 of the day after its last
+        # Flux towers end a year at hour 0 of the day after its last.
+        end = after(end, np.where(seconds == 0, 1.0, 0.0))
     table.refuse(days >= end, column, "is not a valid date: not in that year's calendar")
     return days

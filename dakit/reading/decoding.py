@@ -2,6 +2,8 @@
 
 import re
 
+from dakit.reading.limits import check_lines
+
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {(b"\xff\xfe\0\0", b"\0\0\xfe\xff"): "utf-32", (b"\xff\xfe", b"\xfe\xff"): "utf-16"}
 _OTHER_FORMATS = {
@@ -19,8 +21,10 @@ class Text:
 
     def __init__(self, content: bytes | str, encoding: str | None) -> None:
         text = content if isinstance(content, str) else _decode(content, encoding)
+        check_lines(text)
         text = text.removeprefix("\ufeff").rstrip("\x1a").replace("\0", " ").replace("\x1f", " ")
-        text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
         self.lines = text.split("\n")
         # Byte by byte, because a file edited on two systems holds both encodings.
         lines = enumerate([] if text.isascii() else self.lines, start=1)
@@ -43,7 +47,8 @@ def _decode(content: bytes, encoding: str | None) -> str:
     halves = {"utf-16-le": content[1:4096:2], "utf-16-be": content[:4096:2]}
     found = [name for marks, name in _MARKS.items() if content.startswith(marks)]
     found += [name for name, half in halves.items() if half.count(0) > 0.6 * len(half)]
-    if not (encoding := encoding or next(iter(found), None)):
+    encoding = encoding or next(iter(found), None)
+    if not encoding:
         return content.decode("utf-8", "surrogateescape")
     try:
         return content.decode(encoding)

@@ -4,10 +4,8 @@ import re
 from collections.abc import Callable
 from itertools import islice, pairwise, takewhile
 
-import numpy as np
-
 from dakit.reading import cells as kind
-from dakit.reading.cells import Row, is_date, is_number, is_value, name_key
+from dakit.reading.cells import PANDAS_ROUTE, Row, is_date, is_number, is_value, name_key
 from dakit.reading.parts import part_named
 from dakit.reading.rows import as_rows, as_text, join_clocks
 from dakit.reading.table import Table
@@ -30,66 +28,76 @@ def find_table(
     stated = 0 if isinstance(header, bool | None) else check_integer(header, "header", 0)
     text = as_text(rows)
     head = list(islice((row for row in as_rows(text) if row.line >= stated), 1000))
-    comments = [Row(n, cells[bool(cells) and cells[0].endswith(":") :]) for n, cells in comments]
+    comments = list(map(_without_key, comments))
     top = next((row for row in head[:1] + comments if row.line == stated), None)
     if top is None and not isinstance(header, bool | None):
         raise ValueError(f"header={header} is not a line with text on it; lines count from 1")
     first, numeric = _first_data_row([row for row in head if row is not top])
     if top is None and header is not False:
-        above = [row for row in head if row.line < first.line]
-        remarks = [row for row in comments if row.line < first.line and any(row.cells)]
-        top = _header(above, remarks, first, numeric)
-        # The names that the caller asks for settle it, even if they are numbers.
-        wanted, places = set(map(name_key, names)), filter(None, [top, *above, first, *remarks])
-        top = next((r for r in places if wanted and wanted <= set(map(name_key, r.cells))), top)
-    if not (data := [row for row in head if row.line >= first.line and row is not top]):
-        raise ValueError("the file has no rows of data below its header")
-    if spaced and top:
-        # Spaces also occur between a name and its unit, and between a date and its time.
-        words = re.findall(r"[^\0]+?(?:\0[(\[][^)\]]*[)\]])*(?=\0|$)", "\0".join(top.cells))
-        top = Row(top.line, [word.replace("\0", " ") for word in words])
-        apart = any(part_named(b) == "clock" and kind.is_time_name(a) for a, b in pairwise(words))
-        if max(len(row.cells) for row in data) > len(words) and not apart:
-            text = join_clocks(text)
-    table = Table(top, text, data[0].line)
-    if spaced and top and table.widths.max() < len(top.cells):
-        remedy = "put quotes round names that hold spaces, or pass header=False"
-        raise ValueError(f"line {top.line} has more names than there are columns; {remedy}")
+        top = _find_names(head, comments, first, numeric, names)
+    data = [row for row in head if row.line >= first.line and row is not top]
+    if not data:
+        raise ValueError(f"the file has no rows of data below its header. {PANDAS_ROUTE}")
     unread = [row for row in head if row.line < first.line and row is not top]
     unread += takewhile(lambda row: row.line < stated, as_rows(text))
     unread += [row for row in comments if row.line > (top or first).line]
-    if lines := [str(row.line) for row in unread if any(map(is_value, row.cells))]:
-        listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
-        table.left_out.append(f"the numbers on line {listed}: above the table, or in a comment")
+    table = _spaced_table(top, text, data) if spaced and top else Table(top, text, data[0].line)
+    _note_numbers(table, unread)
     return table
 
 
-def check_widths(table: Table, ragged: bool) -> None:
-    """Refuse rows whose numbers may have slipped into the wrong columns."""
-    filled = np.array([table.where(column, is_value) for column in range(table.width)])
-    named = [column + 1 for column in range(table.width) if table.name(column)]
-    width = max(named, default=np.bincount(table.widths).argmax())
-    short = (table.widths <= np.flatnonzero(filled.any(axis=1)).max(initial=-1)) & (not ragged)
-    if (bad := filled[width:].any(axis=0)).any():
-        remedy = "is the separator inside a number? Correct it, or see separator= and header="
-    elif (bad := short).any():
-        # Between runs of spaces, a blank anywhere in the row makes it short.
-        last = "" if table.sep == " " and width > 2 else ", or pass ragged=True if they come last"
-        remedy = table.remedy(short | ~filled.any(axis=0), f"write NA for the missing ones{last}")
-    for index in np.flatnonzero(bad)[:1]:
-        found = f"line {table.lines[index]} has {table.widths[index]} cells"
-        raise ValueError(f"{found} where the table has {width} columns; {remedy}")
+def _without_key(comment: Row) -> Row:
+    """A comment such as "columns: date flow" without its first word."""
+    return Row(comment.line, comment.cells[1:]) if comment.cell(0).endswith(":") else comment
+
+
+def _find_names(
+    head: list[Row], comments: list[Row], first: Row, numeric: list[int], names: list[str]
+) -> Row | None:
+    above = [row for row in head if row.line < first.line]
+    remarks = [row for row in comments if row.line < first.line and any(row.cells)]
+    likeliest = _header(above, remarks, first, numeric)
+    # The names that the caller asks for settle it, even if they are numbers.
+    wanted = set(map(name_key, names))
+    for row in [likeliest, *above, first, *remarks]:
+        if wanted and row and wanted <= set(map(name_key, row.cells)):
+            return row
+    return likeliest
+
+
+def _spaced_table(top: Row, text: str, data: list[Row]) -> Table:
+    """Spaces also occur between a name and its unit, and between a date and its time."""
+    words = re.findall(r"[^\0]+?(?:\0[(\[][^)\]]*[)\]])*(?=\0|$)", "\0".join(top.cells))
+    top = Row(top.line, [word.replace("\0", " ") for word in words])
+    apart = any(kind.is_time_name(a) and part_named(b) == "clock" for a, b in pairwise(words))
+    if max(len(row.cells) for row in data) > len(words) and not apart:
+        text = join_clocks(text)
+    table = Table(top, text, data[0].line)
+    if table.widths.max() < len(top.cells):
+        remedy = "put quotes round names that hold spaces, or pass header=False"
+        raise table.unsettled(f"line {top.line} has more names than there are columns; {remedy}")
+    return table
+
+
+def _note_numbers(table: Table, unread: list[Row]) -> None:
+    lines = [str(row.line) for row in unread if any(map(is_value, row.cells))]
+    listed = ", ".join(lines[:5])
+    if len(lines) > 5:
+        listed += f" and {len(lines) - 5} more"
+    if lines:
+        table.left_out.append(f"the numbers on line {listed}: above the table, or in a comment")
 
 
 def _first_data_row(rows: list[Row]) -> tuple[Row, list[int]]:
     """The first row shaped like the bulk of the sample, and the columns of numbers."""
     bulk = [row for row in rows[-100:] if kind.looks_like_data(row.cells)]
-    if not (bulk := bulk or [row for row in rows if any(map(is_value, row.cells))]):
-        raise ValueError("the file has no rows of data")
+    bulk = bulk or [row for row in rows if any(map(is_value, row.cells))]
+    if not bulk:
+        raise ValueError(f"the file has no rows of data that can be found. {PANDAS_ROUTE}")
     bulk, columns = bulk[len(bulk) // 3 :], range(max(len(row.cells) for row in bulk))
 
     def most(test: Callable[[str], bool], share: float = 0.5) -> list[int]:
-        return [c for c in columns if np.mean([test(row.cell(c)) for row in bulk]) >= share]
+        return [c for c in columns if sum(test(row.cell(c)) for row in bulk) >= share * len(bulk)]
 
     dated, filled, numeric = most(is_date), most(is_value) or [0], most(is_number, 1e-3)
     test, anchor = (is_date, dated[0]) if dated else (is_value, filled[0])
@@ -128,7 +136,7 @@ def _header(above: list[Row], remarks: list[Row], first: Row, numeric: list[int]
     dated = any(map(is_date, first.cells))  # above plain numbers, "site, q" or "s, m" may be names
     # Beyond a title or a line of metadata, only a row that names a time can be the header.
     titles = [row for row in near if not any(row.cells[1:]) and not _UNIT.fullmatch(row.cells[0])]
-    breaks = titles + [row for row in near if dated and _is_metadata(row)]
+    breaks = titles + list(filter(_is_metadata, near)) if dated else titles
     last_break = max((row.line for row in breaks), default=0)
     rows = [row for row in near if any(row.cells[1:]) and row not in breaks]
     rows = [row for row in rows if row.line > last_break or any(map(_names_a_time, row.cells))]
@@ -140,8 +148,9 @@ def _header(above: list[Row], remarks: list[Row], first: Row, numeric: list[int]
         # A word such as "days" may be a name or a unit, so it does not count.
         rest = [c for c in row.cells if c and not (_names_a_time(c.rstrip("s")) or part_named(c))]
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in rest) / max(len(rest), 1)
-        units = max(units, "yyyy" in map(name_key, row.cells))
-        return timed, -units * (units >= 0.5), timed and len(row.cells) == len(first.cells)
+        if "yyyy" in map(name_key, row.cells):
+            units = 1
+        return timed, -units if units >= 0.5 else 0, timed and len(row.cells) == len(first.cells)
 
     # numpy.savetxt and many agencies write the names, and their units, as the last comments.
     last = [row for row in remarks[:-3:-1] if not rows or row.line > rows[0].line]

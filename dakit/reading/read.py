@@ -4,27 +4,35 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from dakit.problem.observations import Observations
-from dakit.reading import columns as choose
-from dakit.reading import decoding, layout, rows, sentinels, workbook
-from dakit.reading.cells import is_time_name
-from dakit.reading.columns import Column
+from dakit.reading import doubts, sentinels, stations, widths
+from dakit.reading.arguments import Column, ColumnMarks, as_list
+from dakit.reading.columns import distinct_names, value_columns
+from dakit.reading.files import file_table
+from dakit.reading.frames import frame_table
+from dakit.reading.future import doubt_future
+from dakit.reading.limits import MAX_CELLS, check_size
+from dakit.reading.order import time_order
 from dakit.reading.table import Table
-from dakit.reading.times import read_times, time_order
-from dakit.reading.values import Mark, mark_numbers, read_values
-from dakit.support.checks import Array, check_choice, check_integer
+from dakit.reading.times import read_times
+from dakit.reading.timing import time_columns
+from dakit.reading.values import Mark, mark_numbers, read_sides, read_values
+from dakit.support.checks import Array, Indices, check_choice, check_integer
+from dakit.support.dates import as_dates
 from dakit.support.failures import warn
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Marks = Mark | Iterable[Any] | Mapping[Any, Mark | Iterable[Mark]] | None
-_SIDES = (("below", -1), ("above", 1))
 
 
 def read_observations(
-    path: str | os.PathLike[str] | IO[Any],
+    path: "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series",
     time: Column | Iterable[Column] | None = None,
     columns: Column | Iterable[Column] | None = None,
     *,
@@ -45,14 +53,16 @@ def read_observations(
     sort: bool = False,
     sheet: str | int | None = None,
 ) -> Observations:
-    """Read a text file or an xlsx workbook as `Observations`, with NaN where missing.
+    """Read a pandas table, a text file or an xlsx workbook as `Observations`.
 
-    Where the file could mean two things, the error names the line and the argument that settles
-    it. The result lists what was ``left_out``. :ref:`ch-reading-files` has every form and argument.
+    Where the table could mean two things, an error or a warning names the place and the argument
+    that settles it. Missing values become NaN, and the result lists what was ``left_out``.
+    :ref:`ch-reading-files` has every form and argument.
 
     Parameters
     ----------
-    path : path or open file
+    path : DataFrame, Series, path or open file
+        A frame's index is read like a column, unless it only numbers the rows.
     time, columns, by : name, position from 0, or a list of them, optional
         The columns of the time; of the quantities, in the order of ``h``; and of the station.
         ``by=False`` takes the rows of several stations as one series.
@@ -67,6 +77,7 @@ def read_observations(
         Needed only if the file leaves them in doubt. ``" "`` is any run of spaces and tabs.
     header, skip : int, optional
         The line of the names (False for none), and a line or lines to leave out, counted from 1.
+        The rows of a frame count from 0.
     ragged, sort : bool
         Take the cells that a short row lacks to be its last ones; sort rows that are out of order.
 
@@ -80,93 +91,113 @@ def read_observations(
     check_choice(dayfirst, "dayfirst", (None, True, False))
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
         raise ValueError(f"separator must be one character (' ' for spaces), not {separator!r}")
-    if not (isinstance(path, str | os.PathLike) or hasattr(path, "read")):
-        raise ValueError(f"path must be a path or an open file, not a {type(path).__name__}")
-    one_series, by = by is False, None if by is False else by
-    time, columns, by = map(choose.as_list, (time, columns, by), ("time", "columns", "by"))
+    is_frame = _check_source(path, separator, encoding, header, sheet)
+    one_series = by is False
+    time, columns = as_list(time, "time"), as_list(columns, "columns")
+    by = [] if one_series else as_list(by, "by")
     skip = {check_integer(n, "skip", 0) for n in (skip if isinstance(skip, Iterable) else [skip])}
-    names = [column for column in time + columns + by if isinstance(column, str)]
-    content = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
-    source = "" if hasattr(path, "read") else f"{Path(path).name}: "
+    first_date = None if origin is None else as_dates(origin, "origin")[0]
+    given = {"missing=": missing is not None, "keep=": keep is not None, "skip=": bool(skip)}
+    source: Any = path
     try:
-        if isinstance(content, bytes) and workbook.is_workbook(content):
-            records = workbook.workbook_rows(content, sheet, skip)
-            table = layout.find_table(records, [], names, header, spaced=False)
+        if is_frame:
+            table = frame_table(source, bool(time), decimal, time_unit, skip)
         else:
-            text = decoding.Text(content, encoding)
-            if sheet is not None:
-                raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook")
-            table = _text_table(text, names, separator, header, skip)
-        layout.check_widths(table, ragged)
-        timing, labels = choose.time_columns(table, time), choose.find_stations(table, by)
-        times = read_times(table, timing, time_format, dayfirst, decimal, table.sep, time_zone)
+            names = [column for column in time + columns + by if isinstance(column, str)]
+            table = file_table(source, names, separator, encoding, header, skip, sheet)
+        with widths.blaming_preamble(table):
+            widths.check_widths(table, ragged)
+            timing, labels = time_columns(table, time), stations.find_stations(table, by)
+            times = read_times(
+                table, timing, time_format, dayfirst, decimal, table.sep, time_zone, first_date
+            )
+        if times.dtype.kind == "M":
+            doubt_future(table, timing[0], times, "%y" in str(time_format), first_date)
         if not one_series:
-            choose.check_stations(table, by, columns)
+            stations.check_stations(table, by, columns)
         orders = [time_order(table, timing[0], times, sort, own) for own in table.stations.values()]
-        chosen = choose.value_columns(table, columns, timing + labels, missing)
-        values, sides = _values(table, chosen, decimal, missing, keep)
+        chosen = value_columns(table, columns, timing + labels, missing)
+        values, sides = _values(table, chosen, decimal, missing, keep, np.concatenate(orders))
     except ValueError as error:
-        given = {"missing=": missing is not None, "keep=": keep is not None, "skip=": bool(skip)}
-        joins = any(given[name] and name in str(error) for name in given)
-        hint = " (in one list with what you already pass)" if joins else ""
-        raise ValueError(f"{source}{error}{hint}") from None
-    times, places = np.unique(times, return_inverse=True)
-    grid = np.full((2, len(times), len(orders), len(chosen)), np.nan)
-    for station, order in enumerate(orders):
-        grid[0, places[order], station] = values.take(order, 0)
-        grid[1, places[order], station] = sides.take(order, 0)
-    values, sides = grid.reshape(2, len(times), -1)
-    # A limit holds for its own cell only: a smaller value elsewhere is measured.
-    limits = {k: np.where(sides == sign, values, np.nan) for k, sign in _SIDES if sign in sides}
-    headings = _distinct_names(table, chosen)
-    result = Observations(times, values, headings, origin, time_unit, **limits)
-    result.left_out = tuple(dict.fromkeys(table.left_out))
+        raise ValueError(_worded(str(error), path, given)) from None
+    if not ragged:
+        doubts.doubt_names(table)
+    if not columns:
+        doubts.doubt_columns(table, dict(zip(chosen, values.T, strict=True)), times, timing[0])
+    doubts.doubt_signs(table, chosen, timing + labels, stated=bool(columns))
+    times, values, limits = _side_by_side(times, values, sides, orders)
+    result = Observations(times, values, distinct_names(table, chosen), origin, time_unit, **limits)
+    result.left_out = tuple(dict.fromkeys(_in_rows(note, path) for note in table.left_out))
     for doubt in table.doubts:
-        warn(source + doubt)
+        warn(_worded(doubt, path, given))
     return result
 
 
-def _text_table(
-    text: decoding.Text, names: list[str], separator: str | None, header: int | None, skip: set[int]
-) -> Table:
-    mark = separator or rows.detect_separator(text.lines)
-    comments = [row for row in rows.comment_rows(text.lines, mark) if row.line not in skip]
-    body = rows.cell_text(text.lines, mark, skip | {row.line for row in comments})
-    if mark != "\t":
-        text.lines.clear()  # they take more memory than the table will
-    table = layout.find_table(body, comments, names, header, spaced=mark == rows.SPACES)
-    if mark == "\t" and not separator:  # spaces may separate some of the names, or of the cells
-        above = text.lines[table.header.line - 1 if table.header else max(table.lines[0] - 2, 0)]
-        named = is_time_name(above) and len(above.split()) == table.width > above.count(mark) + 1
-        if named or any(rows.is_unsplit(cell, mark) for shapes in table.shapes for cell in shapes):
-            return _text_table(text, names, rows.SPACES, header, skip)
-    text.check_names(table.header.line if table.header else 0, table.names)
-    table.sep = mark
-    return table
+def _check_source(
+    path: Any, separator: str | None, encoding: str | None, header: int | None, sheet: Any
+) -> bool:
+    """Whether ``path`` is a pandas object, which takes none of the other arguments."""
+    if not hasattr(path, "iloc"):
+        if isinstance(path, str | os.PathLike) or hasattr(path, "read"):
+            return False
+        raise ValueError(
+            "path must be a path or an open file, or a pandas DataFrame or Series, not a "
+            f"{type(path).__name__}"
+        )
+    for_files = {"separator": separator, "encoding": encoding, "header": header, "sheet": sheet}
+    for name, value in for_files.items():
+        if value is not None:
+            raise ValueError(f"{name}= describes a file; leave it out for a {type(path).__name__}")
+    return True
 
 
 def _values(
-    table: Table, columns: list[int], decimal: str | None, missing: Marks, keep: Marks
+    table: Table,
+    columns: list[int],
+    decimal: str | None,
+    missing: Marks,
+    keep: Marks,
+    order: Indices,
 ) -> tuple[Array, Array]:
     """The values, and -1 or 1 where a value is a lower or upper detection limit."""
+    gaps, kept = ColumnMarks(table, missing, "missing"), ColumnMarks(table, keep, "keep")
     values, sides, measured = [], [], {}
     for column in columns:
-        gaps = choose.marks_for(table, column, missing, "missing")
-        kept = choose.marks_for(table, column, keep, "keep")
-        values.append(read_values(table, column, decimal, table.sep, gaps, kept))
-        below, above = (table.where(column, re.compile(signs).match) for signs in ("[<≤]", "[>≥]"))
-        sides.append((above.view(np.int8) - below) * ~np.isnan(values[-1]))
-        measured[column] = np.where(sides[-1], np.nan, values[-1]), mark_numbers(kept)
+        numbers = read_values(table, column, decimal, table.sep, gaps[column], kept[column])
+        side = np.where(np.isnan(numbers), 0, read_sides(table, column))
+        measured[column] = np.where(side, np.nan, numbers), mark_numbers(kept[column])
+        values.append(numbers)
+        sides.append(side)
     sentinels.check_columns(table, measured)
+    doubts.doubt_extremes(table, measured, order)
     return np.column_stack(values), np.column_stack(sides)
 
 
-def _distinct_names(table: Table, columns: list[int]) -> list[str] | None:
-    given, names = [table.name(column) for column in columns], []
-    for name, column in zip(given, columns, strict=True):
-        names.append(name if name and given.count(name) == 1 else f"{name or 'column'} {column}")
-        if name and name != names[-1]:
-            table.left_out.append(f"the shared name {name!r}: column {column} is {names[-1]!r}")
-    if "" in table.stations:
-        return names if table.header else None
-    return [f"{label} {name}" if names[1:] else label for label in table.stations for name in names]
+def _side_by_side(
+    times: np.ndarray, values: Array, sides: Array, stations: list[Indices]
+) -> tuple[np.ndarray, Array, dict[str, Array]]:
+    """The distinct times, the values with each station's in columns of its own, and the limits."""
+    times, places = np.unique(times, return_inverse=True)
+    check_size(len(times) * len(stations) * values.shape[1], MAX_CELLS, "cells, station by station")
+    grid = np.full((2, len(times), len(stations), values.shape[1]), np.nan)
+    for station, rows in enumerate(stations):
+        grid[0, places[rows], station] = values.take(rows, 0)
+        grid[1, places[rows], station] = sides.take(rows, 0)
+    values, sides = grid.reshape(2, len(times), -1)
+    # A limit holds for its own cell only: a smaller value elsewhere is measured.
+    signs = {name: sign for name, sign in (("below", -1), ("above", 1)) if sign in sides}
+    return times, values, {name: np.where(sides == signs[name], values, np.nan) for name in signs}
+
+
+def _worded(message: str, path: Any, given: dict[str, bool]) -> str:
+    """Name the file in a message, and say if its advice adds to an argument that was given."""
+    if any(given[argument] and argument in message for argument in given):
+        message += " (in one list with what you already pass)"
+    if isinstance(path, str | os.PathLike):
+        return f"{Path(path).name}: {message}"
+    return _in_rows(message, path)
+
+
+def _in_rows(message: str, path: Any) -> str:
+    """A frame has rows where a file has lines."""
+    return re.sub(r"\bline(?= \d)", "row", message) if hasattr(path, "iloc") else message

@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice, pairwise
+from typing import Any
 
 from dakit.reading import cells as kind
-from dakit.reading.cells import Row, looks_like_data, tidy
+from dakit.reading.cells import PANDAS_ROUTE, Row, looks_like_data, tidy
+from dakit.reading.limits import MAX_COLUMNS, check_size
 
 SPACES, BREAK, END = " ", "\x1f", "\r"
 # A comma is also a decimal mark and a space is part of many dates, so they are tried last.
@@ -27,7 +28,9 @@ def detect_separator(lines: list[str]) -> str:
     """The separator that the file declares, or the first that splits it into times and numbers."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(), re.IGNORECASE):
         return declared[1]
-    head = list(islice((line for line in lines if line.strip() and not is_comment(line)), 1000))
+    # The start of a long line shows its separator as well as the whole does.
+    starts = (line[:2000] for line in lines if line.strip() and not is_comment(line))
+    head = list(islice(starts, 1000))
     counts = {mark: sum(_splits_well(line, mark) for line in head[-60:]) for mark in _SEPARATORS}
     # Names with commas between them settle a row such as "2020-01-31 06,5".
     for names, cells in pairwise(split_line(line, ",") for line in head[:20]):
@@ -41,8 +44,22 @@ def detect_separator(lines: list[str]) -> str:
 def split_line(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         return [tidy(quoted or bare) for quoted, bare in _WORD.findall(line)]
-    cells = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
-    return list(map(tidy, next(cells, [])))
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a cell longer than the csv module allows
+        cells = line.split(separator)
+    return list(map(tidy, cells))
+
+
+def other_separator(cell: str) -> str | None:
+    """The separator at which one cell falls into a time and its values, if there is one."""
+    if kind.is_value(cell):
+        return None
+    for mark in _SEPARATORS:
+        pieces = split_line(cell[:2000], mark)
+        if looks_like_data(pieces) and (mark != SPACES or kind.is_number(pieces[-1])):
+            return mark
+    return None
 
 
 def split_rows(lines: list[str], separator: str, skip: set[int]) -> list[Row]:
@@ -55,27 +72,51 @@ def comment_rows(lines: list[str], separator: str) -> list[Row]:
     """The comments, without their marks: one of them may hold the column names."""
     # Most lines begin with a digit, which is quicker to see.
     found = [n for n, line in enumerate(lines, 1) if not "0" <= line < ":" and is_comment(line)]
-    return [Row(n, split_line(_COMMENT.sub("", lines[n - 1], count=1), separator)) for n in found]
+    quoted = _lines_within_quotes(lines, separator, found[-1]) if found else set()
+    texts = {n: _COMMENT.sub("", lines[n - 1], count=1) for n in found if n not in quoted}
+    return [Row(n, split_line(text, separator)) for n, text in texts.items()]
+
+
+def _lines_within_quotes(lines: list[str], separator: str, last: int) -> set[int]:
+    """The lines that continue a quoted cell, which may begin with # and yet be no comment."""
+    if separator == SPACES:
+        return set()
+    mark, inside = re.escape(separator), '([^"]|"")*'
+    opens, closes = re.compile(rf'(^|{mark}) *"{inside}$'), re.compile(rf'{inside}" *({mark}|$)')
+    within, opened = set[int](), 0
+    for number, line in enumerate(lines[: last + 100], start=1):
+        if '"' not in line:
+            continue
+        odd = line.count('"') % 2 == 1
+        if opened and closes.match(line):
+            within.update(range(opened + 1, number + 1))
+            opened = 0 if odd else number
+        elif odd:
+            opened = number if opens.search(line) and not is_comment(line) else 0
+    return within
 
 
 def cell_text(lines: list[str], separator: str, skip: set[int]) -> str:
     """One text, with BREAK between cells and END after each line. Those in ``skip`` are blank."""
     kept = [*lines, ""]
-    for number in (number for number in skip if 0 < number <= len(lines)):
-        kept[number - 1] = ""
+    for number in skip:
+        if 0 < number <= len(lines):
+            kept[number - 1] = ""
     if separator == SPACES:
         cells = (n.split() if n.isascii() and '"' not in n else split_line(n, SPACES) for n in kept)
         return END.join(map(BREAK.join, cells))
     text = END.join(kept)
     if not text.isascii():  # a line may hold only a no-break space
-        text = END.join(kept := [line if line.strip() else "" for line in kept])
+        kept = [line if line.strip() else "" for line in kept]
+        text = END.join(kept)
     return "".join(_unquote(kept, separator)) if '"' in text else text.replace(separator, BREAK)
 
 
 def as_rows(text: str) -> Iterator[Row]:
-    lines = enumerate(re.finditer(f"([^{END}]*){END}", text), start=1)
-    rows = (Row(n, list(map(tidy, line[1].split(BREAK)))) for n, line in lines)
-    return (row for row in rows if any(row.cells))
+    for number, line in enumerate(re.finditer(f"([^{END}]*){END}", text), start=1):
+        check_size(line[1].count(BREAK) + 1, MAX_COLUMNS, "columns")
+        if any(cells := list(map(tidy, line[1].split(BREAK)))):
+            yield Row(number, cells)
 
 
 def as_text(rows: list[Row] | str) -> str:
@@ -95,19 +136,38 @@ def join_clocks(text: str) -> str:
 
 
 def _unquote(lines: list[str], separator: str) -> Iterator[str]:
-    """The cells of each line. A quoted cell may run on, but not over what looks like data."""
+    """The cells of each line. A quoted cell may run on, but not over a row of data."""
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     done = 0
-    with suppress(csv.Error):
+    try:
         for cells in reader:
             spanned = lines[done : reader.line_num]
-            bare = (line.replace('"', "") for line in spanned)
-            if spanned[1:] and sum(_splits_well(line, separator) for line in bare) > 1:
-                break
+            if len(spanned) > 1:
+                _check_line_breaks(spanned, len(cells), separator, done + 1)
             yield BREAK.join(cells) + END * len(spanned)
             done = reader.line_num
-    if done < len(lines):
-        raise ValueError(f"line {done + 1}: a quotation mark is not closed; close it")
+    except csv.Error:  # the cell has run on for longer than the csv module allows
+        raise ValueError(f"line {done + 1}: a quotation mark is not closed; close it") from None
+
+
+def _check_line_breaks(lines: list[str], width: int, separator: str, first: int) -> None:
+    """Refuse a record of several lines if it is rows of data that a stray quotation mark joins."""
+    bare = [line.replace('"', "") for line in lines]
+    if sum(_splits_well(line, separator) for line in bare) < 2:
+        return
+    options: Any = {"delimiter": separator, "skipinitialspace": True, "strict": True}
+    try:
+        list(csv.reader((f"{line.rstrip()}\n" for line in lines), **options))
+    except csv.Error:
+        raise ValueError(f"line {first}: a quotation mark is not closed; close it") from None
+    top, *others = (split_line(line, separator) for line in bare)
+    for number, cells in enumerate(others, start=first + 1):
+        alike = any(map(kind.is_date, cells)) == any(map(kind.is_date, top))
+        if min(len(top), len(cells)) >= width and looks_like_data(cells) and alike:
+            raise ValueError(
+                f"line {first}: a quotation mark opens a cell that runs over line {number}, which "
+                f"looks like a row of data; if it is one, remove the mark. {PANDAS_ROUTE}"
+            )
 
 
 def is_unsplit(cell: str, separator: str) -> bool:

@@ -8,6 +8,7 @@ from dakit.support.checks import Array
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 11) for part in range(7)][1:]
 # Fill values of 16- and 32-bit integers, and the other repeated digits that agencies use.
 _FILLS = (-32768, -32767, 32767, 65535, -2147483648, -2147483647, -8888, -7777, -6999, -888, -0.99)
+_CODES = frozenset([*_NINES, *(-nines for nines in _NINES), *_FILLS])
 _HUGE = np.array([1e20, 9.96921e36, 3.4028e38, *10.0 ** np.arange(30, 39)])
 
 
@@ -18,18 +19,22 @@ def check_sentinels(table: Table, column: int, values: Array, keep: list[float])
 def check_columns(table: Table, columns: dict[int, tuple[Array, list[float]]]) -> None:
     """Advice goes by column, since one column's code may be another's measurement."""
     found = {column: codes for column in columns if (codes := _suspects(*columns[column]))}
+    if not found:
+        return
     # A code of the size of other values may be one of them, so it is asked about alone.
     clear = {c: own for c, own in found.items() if _far_from_all(columns[c][0], own)}
-    found = clear or dict(list(found.items())[:1])
-    marks = {table.key(column): codes if codes[1:] else codes[0] for column, codes in found.items()}
+    first = next(iter(clear or found))
+    found = clear or {first: found[first]}
+    marks = {table.key(c): codes if len(codes) > 1 else codes[0] for c, codes in found.items()}
     remedy = f"pass missing={marks} if it is, or keep={marks} if it was measured"
-    for column, codes in found.items():
-        bad = np.isin(columns[column][0], codes)
-        table.refuse(bad, column, f"looks like a missing-value code; {remedy}")
+    bad = np.isin(columns[first][0], found[first])
+    table.refuse(bad, first, f"looks like a missing-value code; {remedy}")
 
 
 def _suspects(values: Array, keep: list[float]) -> list[float]:
     distinct = np.unique(values)
+    if _CODES.isdisjoint(distinct.tolist()) and not (abs(distinct) > 1e19).any():
+        return []
     huge = [v for v in distinct[abs(distinct) > 1e19] if np.isclose(abs(v), _HUGE, 1e-4).any()]
     coded = np.r_[distinct[np.isin(abs(distinct), _NINES) | np.isin(distinct, _FILLS)], huge]
     others = values[~np.isin(values, coded) & ~np.isnan(values)]

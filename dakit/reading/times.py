@@ -1,4 +1,4 @@
-"""From the time columns to numbers or dates, and the order of the rows."""
+"""From the time columns to numbers or dates."""
 
 import re
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from dakit.reading import dates, zones
 from dakit.reading.cells import is_missing, name_key
-from dakit.reading.columns import station_column
-from dakit.reading.parts import identify, part_named, parts_in
+from dakit.reading.future import in_century_of
+from dakit.reading.parts import part_named, parts_in
+from dakit.reading.patterns import parse_dates
 from dakit.reading.table import Table
 from dakit.reading.values import time_numbers
-from dakit.support.checks import Array, Indices
+from dakit.reading.whole_time import identify
+from dakit.support.checks import Array
 
 NUMERIC_FORMATS = ("number", "decimal-year", "excel", "unix", "unix-ms")
 PART_FORMATS = ("iso-week", "epi-week", "hhmm", "hours")
@@ -18,10 +20,15 @@ PART_FORMATS = ("iso-week", "epi-week", "hhmm", "hours")
 _COUNTS = {"excel": ("1899-12-30", 86400), "unix": ("1970", 1), "unix-ms": ("1970", 0.001)}
 _RANGE = re.compile(r"(?:^| )(\d\d):\d\d-(\d\d):\d\d$")
 _MONTH, _DAY, _YEAR = r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])", r"(1[89]|20)\d\d"
-_MAYBE_DATES = {"%Y%m": _YEAR + _MONTH, "%Y%j": rf"{_YEAR}(?!000)([0-2]\d\d|3[0-6]\d)"}
-_MAYBE_DATES |= {"%d%m%Y": _DAY + _MONTH + _YEAR, "%m%d%Y": _MONTH + _DAY + _YEAR}
-_MAYBE_DATES |= {"%y%m%d": rf"\d\d{_MONTH}{_DAY}", "%Y.%m": rf"{_YEAR}\.{_MONTH}"}
-_MAYBE_DATES |= {"%m.%Y": rf"({_MONTH}|[1-9])\.{_YEAR}"}
+_MAYBE_DATES = {
+    "%Y%m": _YEAR + _MONTH,
+    "%Y%j": rf"{_YEAR}(?!000)([0-2]\d\d|3[0-6]\d)",
+    "%d%m%Y": _DAY + _MONTH + _YEAR,
+    "%m%d%Y": _MONTH + _DAY + _YEAR,
+    "%y%m%d": rf"\d\d{_MONTH}{_DAY}",
+    "%Y.%m": rf"{_YEAR}\.{_MONTH}",
+    "%m.%Y": rf"({_MONTH}|[1-9])\.{_YEAR}",
+}
 
 
 def read_times(
@@ -32,92 +39,71 @@ def read_times(
     decimal: str | None,
     separator: str | None,
     time_zone: str | None = None,
+    origin: np.datetime64 | None = None,
 ) -> np.ndarray:
     """The time of each row: datetime64 for dates, in UTC if their zone is known, or floats."""
-    if time_zone is not None and zones.zone_called(time_zone) is None:
+    local = None if time_zone is None else zones.zone_called(time_zone)
+    if time_zone is not None and local is None:
         raise ValueError(f"time_zone={time_zone!r} is not a zone like 'Europe/London'")
     zone = next((column for column in columns[1:] if _holds_zones(table, column)), None)
-    first, *others = clock = [column for column in columns if column != zone]
+    clock = [column for column in columns if column != zone]
+    first = clock[0]
     absent = table.where(first, is_missing)
     table.refuse(absent, first, f"leaves the row without a time; {table.remedy(absent)}")
-    form = str(time_format or "") or ("" if others else _detect_format(table, first))
-    if form and "%" not in form and form not in (PART_FORMATS if others else NUMERIC_FORMATS):
-        named = f"{NUMERIC_FORMATS} for one column or {PART_FORMATS} for several"
-        raise ValueError(f"time_format={form!r} is not a pattern like '%d/%m/%y', nor {named}")
+    form = _format(table, clock, time_format)
     if form in NUMERIC_FORMATS:
-        table.refuse([0] if time_zone else [], first, "is not a local date, so takes no time_zone=")
+        if local:
+            table.refuse([0], first, "is not a local date, so takes no time_zone=")
         numbers = time_numbers(table, first, decimal, separator)
         return numbers if form == "number" else _from_numbers(table, first, numbers, form)
     if "%" in form:
-        pieces = list(map(table.cells, columns if form.lower().endswith(" %z") else clock))
-        if others and form.endswith(" %H%M"):  # without its zero, 130 would be read as 13:00
-            pieces[-1] = [cell and cell.zfill(4) for cell in pieces[-1]]
-        cells = list(map(" ".join, zip(*pieces, strict=True)))
-        times = dates.read_dates(table, first, cells, form, None)
+        cells = _joined(table, columns if form.lower().endswith(" %z") else clock, form)
+        times = parse_dates(table, first, cells, form, local)
+        if "%y" in form:
+            times = in_century_of(origin, times)
     else:
-        ends = [_RANGE.search(cell) for cell in table.cells(clock[-1], slice(3))]
-        if all(match and int(match[2]) - int(match[1]) in (0, 1) for match in ends):
-            table.refuse([0], clock[-1], "is a range of hours, not an offset; keep one end of it")
-        found = identify(table, clock) if others else {"date": first}
+        _refuse_ranges(table, clock[-1])
+        found = identify(table, clock) if len(clock) > 1 else {"date": first}
         times = dates.read_parts(table, found, form, dayfirst)
     table.in_utc = "%z" in form.lower()
     # A pattern's own zone has been applied, and a day's date stays as it is.
     clocked = ":" in table.cell(0, clock[-1]) or (times != times.astype("M8[D]")).any()
-    if table.in_utc or not (clocked or time_zone):
+    if table.in_utc or not (clocked or local):
         return times
     stated = "" if zone is None else table.cells(zone)
-    if len(set(stated)) == 1 and "/" in stated[0]:
-        time_zone = time_zone or stated[0]
-    local = zones.zone_called(time_zone) if time_zone else None
+    if local is None and len(set(stated)) == 1 and "/" in stated[0]:
+        local = zones.zone_called(stated[0])
     return zones.to_utc(table, clock, times, stated, local)
+
+
+def _format(table: Table, columns: list[int], time_format: str | None) -> str:
+    """The format that was given, or "number" for plain numbers, or nothing for dates."""
+    several = len(columns) > 1
+    if not time_format:
+        return "" if several else _detect_format(table, columns[0])
+    form = str(time_format)
+    if "%" not in form and form not in (PART_FORMATS if several else NUMERIC_FORMATS):
+        named = f"{NUMERIC_FORMATS} for one column or {PART_FORMATS} for several"
+        raise ValueError(f"time_format={form!r} is not a pattern like '%d/%m/%y', nor {named}")
+    return form
+
+
+def _joined(table: Table, columns: list[int], pattern: str) -> list[str]:
+    """The cells of each row's time, as one text."""
+    pieces = list(map(table.cells, columns))
+    if len(columns) > 1 and pattern.endswith(" %H%M"):  # 130 would be read as 13:00
+        pieces[-1] = [cell.zfill(4) if cell else "" for cell in pieces[-1]]
+    return list(map(" ".join, zip(*pieces, strict=True)))
+
+
+def _refuse_ranges(table: Table, column: int) -> None:
+    ends = [_RANGE.search(cell) for cell in table.cells(column, slice(3))]
+    if all(match and int(match[2]) - int(match[1]) in (0, 1) for match in ends):
+        table.refuse([0], column, "is a range of hours, not an offset; keep one end of it")
 
 
 def _holds_zones(table: Table, column: int) -> bool:
     return part_named(table.name(column)) == "zone" or zones.is_zone(table.cell(0, column))
-
-
-def time_order(
-    table: Table, column: int, times: np.ndarray, sort: bool, rows: Indices | None = None
-) -> Indices:
-    """The rows in order of time. A file that runs newest first is turned round."""
-    rows = np.arange(len(times)) if rows is None else rows
-    order, rising = rows[np.argsort(times[rows], kind="stable")], times[rows[1:]] > times[rows[:-1]]
-    if (repeats := times[order[1:]] == times[order[:-1]]).any():
-        earlier, later, fault = order[:-1][repeats], order[1:][repeats], "repeats the time of"
-        remedy = "correct it, or list every column of the time in time="
-        same = (table.cells(c, earlier) == table.cells(c, later) for c in range(table.width))
-        if len(later) <= 100 and all(same):
-            remedy = f"if it was written twice, pass skip={sorted(table.lines[later].tolist())}"
-    elif not sort and rising.any() and not rising.all():
-        against = rising != (2 * rising.sum() >= rising.size)
-        earlier, later, fault = rows[:-1][against], rows[1:][against], "is out of order after"
-        remedy = "pass sort=True if every time is right"
-        if _may_be_misread(table.cell(0, column), times, earlier, later):
-            remedy = (
-                "sort only if no part is missing or misread (see time=, time_format=, dayfirst=)"
-            )
-    else:
-        return order
-    if times.dtype.kind == "M" and not table.in_utc and (times != times.astype("M8[D]")).any():
-        one, other = times[earlier[0]].item(), times[later[0]].item()
-        night = one.month in (2, 3, 4, 9, 10, 11) and one.weekday() > 2 and not 3 < one.hour < 23
-        if night and abs(one - other).total_seconds() <= 3600:
-            remedy = "if summer time ends here, give the zone, as in time_zone='Europe/London'"
-    if (station := station_column(table, times, rows)) is not None:
-        remedy = f"if each station has its own rows, pass by={station!r}"
-    table.refuse(later, column, f"{fault} line {table.lines[earlier[0]]}; {remedy}")
-    return order
-
-
-def _may_be_misread(cell: str, times: np.ndarray, earlier: Indices, later: Indices) -> bool:
-    """Whether a count, a clock or a year seems to start again, or the day and month to swap."""
-    if times.dtype.kind != "M":
-        return bool((times[later] < np.minimum.accumulate(times)[earlier]).any())
-    days, hours = times.astype("M8[D]"), abs(times[earlier] - times[later]) / np.timedelta64(1, "h")
-    swappable = (days - days.astype("M8[M]")).astype(int).max() < 12
-    reset = (hours >= 6) | (times[later] == days[later])  # a blank clock reads as midnight
-    restarts = reset[days[earlier] == days[later]].any() or hours.max() > 183 * 24
-    return bool(restarts or (swappable and re.match(r"\d\d?\D\d\d?\D", cell)))
 
 
 def _detect_format(table: Table, column: int) -> str:
@@ -131,13 +117,16 @@ def _detect_format(table: Table, column: int) -> str:
         return ""
     if re.fullmatch(r"[1-7]\d{4}([.,]\d*)?", sample[0]) and re.search(r"\bdat[eu]|timestamp", name):
         forms.append("excel")  # serial days, from 1927 to 2119
-    options = " or ".join(f"time_format={form!r}" for form in [*forms, "number"])
-    table.refuse([0] if forms else [], column, f"may be a date or a plain number; pass {options}")
+    if forms:
+        options = " or ".join(f"time_format={form!r}" for form in [*forms, "number"])
+        table.refuse([0], column, f"may be a date or a plain number; pass {options}")
     return "number"
 
 
 def _from_numbers(table: Table, column: int, numbers: Array, form: str) -> np.ndarray:
     epoch, step = _COUNTS.get(form, ("0000", 365.25 * 86400))
+    if form == "excel":
+        epoch = table.excel_epoch  # a workbook may count from 1904
     far = abs(int(epoch[:4]) + numbers * step / (365.25 * 86400)) > 4000
     remedy = "pass time_format='unix-ms' for milliseconds" if form == "unix" else "check its unit"
     table.refuse(far, column, f"is too large for {form!r}; {remedy}")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -11,8 +12,11 @@ from dakit.reading.table import Table
 from dakit.support.checks import Indices
 
 # The North American abbreviations are those of the USGS's tz_cd column.
-_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "HST": -10, "AKST": -9, "AKDT": -8}
-_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_EUROPE = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MET": 1, "MEST": 2, "EET": 2, "EEST": 3}
+_STANDARD = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10}
+_DAYLIGHT = {"EDT": -4, "CDT": -5, "MDT": -6, "PDT": -7, "AKDT": -8}
+_HOURS = {"Z": 0, "UTC": 0, "GMT": 0} | _EUROPE | _STANDARD | _DAYLIGHT
+_WORD = re.compile(r"[A-Za-z]+/[\w/+-]+|[A-Z]{3}\d[A-Z]{3}|[A-Za-z]+")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]|(?=0$))(0?\d|1[0-4]):?([0-5]\d)?")
 
 
@@ -23,7 +27,40 @@ def is_zone(cell: str) -> bool:
 
 def zone_called(name: str) -> tzinfo | None:
     """The zone with a name such as Europe/London, if there is one."""
-    return ZoneInfo(name) if isinstance(name, str) and name in available_timezones() else None
+    return ZoneInfo(name) if isinstance(name, str) and name in _zone_names() else None
+
+
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones()
+
+
+def cut_zones(cells: list[str], mark: str) -> tuple[list[str], list[str]]:
+    """The cells with ``mark`` in place of the last word that may be a zone, and those words."""
+    bare, names = [], []
+    for cell in cells:
+        words = [word for word in _WORD.finditer(cell) if _may_be_zone(word[0])]
+        bare.append(cell[: words[-1].start()] + mark + cell[words[-1].end() :] if words else cell)
+        names.append(words[-1][0] if words else "")
+    return bare, names
+
+
+def _may_be_zone(word: str) -> bool:
+    abbreviation = re.fullmatch("[A-Z]{2,4}T", word) and word not in ("OCT", "SAT", "SEPT")
+    return bool(abbreviation) or is_zone(word) or word in _zone_names()
+
+
+def apply_named_zones(
+    table: Table, column: int, times: np.ndarray, names: np.ndarray, local: tzinfo | None
+) -> np.ndarray:
+    """Like `apply_zones`, for names that may also be such as Europe/London."""
+    times, names = times.copy(), names.copy()
+    for name in set(names):
+        if not is_zone(name) and (zone := zone_called(name)):
+            rows = names == name
+            times[rows] = _in_zone(table, column, times, rows, zone)[rows]
+            names[rows] = "UTC"
+    return apply_zones(table, column, times, names, local)
 
 
 def to_utc(
@@ -46,7 +83,7 @@ def apply_zones(
     """Convert each time from its entry in ``zones`` or, if that is not known, from ``local``."""
     if not (local or zones.any()):
         return times
-    table.in_utc = True
+    table.in_utc, table.local_times = True, times
     utc, known = np.full_like(times, "NaT"), _known_offsets(local, times[0])
     for name in set(zones):
         if match := _OFFSET.fullmatch(known.get(name.upper(), name.upper())):
@@ -56,11 +93,20 @@ def apply_zones(
         reason = "has no time zone that is known; give it, as in time_zone='Europe/London'"
         table.refuse(np.isnat(utc), column, reason)
         return utc
+    unknown = np.isnat(utc)
+    return np.where(unknown, _in_zone(table, column, times, unknown, local), utc)
+
+
+def _in_zone(
+    table: Table, column: int, times: np.ndarray, chosen: np.ndarray, zone: tzinfo
+) -> np.ndarray:
+    """The times, with the chosen ones converted from ``zone``, station by station."""
+    utc = times.copy()
     for station in table.stations.values():
-        if (rows := station[np.isnat(utc[station])]).size:
+        if (rows := station[chosen[station]]).size:
             newest_first = np.sign(np.diff(times[rows]).astype(float)).sum() < 0
             rows = rows[::-1] if newest_first else rows
-            utc[rows] = _localise(table, column, rows, times[rows], local)
+            utc[rows] = _localise(table, column, rows, times[rows], zone)
     return utc
 
 

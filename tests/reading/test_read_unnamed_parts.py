@@ -87,7 +87,8 @@ def test_round_hours_in_a_column_that_was_chosen_may_be_minutes():
 
 def test_summer_time_goes_on_after_2037():
     rows = "2050-01-01 12:00|2050-07-01 12:00"
-    assert dates("date", rows, time_zone="Europe/London") == "2050-01-01T12:00 2050-07-01T11:00"
+    options = {"time_zone": "Europe/London", "origin": "2050-01-01"}
+    assert dates("date", rows, **options) == "2050-01-01T12:00 2050-07-01T11:00"
 
 
 def test_the_last_midnight_of_the_calendar_is_refused_by_its_line():
