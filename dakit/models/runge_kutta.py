@@ -9,6 +9,7 @@ import numpy as np
 
 from dakit.models.base import Dynamics
 from dakit.support.checks import Array, Indices, check_choice, check_positive
+from dakit.support.steps import step_count
 
 
 class Scheme(NamedTuple):
@@ -65,8 +66,7 @@ class RungeKutta(Dynamics):
 
     def steps(self, t0: float, t1: float) -> tuple[int, float]:
         """Return the number and length of the steps from `t0` to `t1`."""
-        # The margin keeps rounding in t1 - t0 from adding a step.
-        count = max(1, math.ceil((t1 - t0) / self.dt - 1e-6))
+        count = step_count(t0, t1, self.dt)
         return count, (t1 - t0) / count
 
     def _integrate(

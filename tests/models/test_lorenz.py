@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -86,6 +88,8 @@ def test_an_interval_is_cut_into_equal_steps_no_longer_than_dt():
     model = dk.Lorenz63(dt=0.01)
     assert model.steps(0.1 + 0.2, 0.55)[0] == 25
     assert model.steps(0, 0.025) == (3, pytest.approx(0.025 / 3))
+    seconds = 1.7e9 + 0.01 * np.arange(50)
+    assert {model.steps(t0, t1)[0] for t0, t1 in pairwise(seconds)} == {1}
 
 
 @pytest.mark.parametrize(
