@@ -1,5 +1,7 @@
 """Numba loops round a user's function of one state."""
 
+import contextlib
+import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from numba import literal_unroll
 from numba.extending import overload
 
-from dakit.models.jit_returns import ReturningTuples
+from dakit.models.frozen import Frozen, as_given
 from dakit.models.kernels import advance_by
 from dakit.support.checks import Array
 
@@ -17,6 +19,36 @@ _CHECKED: Any = {"error_model": "numpy", "boundscheck": True, "forceinline": Tru
 checked = numba.njit(**_CHECKED)
 unchecked = numba.njit(error_model="numpy", nogil=True)
 _UNCOUNTED: Any = {"forceinline": True, "_nrt": False}
+
+
+def compiled(loop: str, frozen: Frozen, names: Sequence[str], arguments: Sequence[Any]) -> Any:
+    """Return the kernel that `loop` makes of the first frozen function, compiled for `arguments`.
+
+    Our compiler passes use parts of Numba that may change. If they fail, it compiles without them.
+    """
+
+    def attempt(outermost: dict[str, Any], helpers: dict[str, Any]) -> Any:
+        def wrap(function: Any, options: dict[str, Any] | None) -> Any:
+            if options is not None:
+                return as_given(function, options, boundscheck=True)
+            return numba.njit(**_CHECKED, **helpers)(function)
+
+        function = frozen.built(wrap)[0]
+        if not frozen.is_compiled_by_its_user:
+            function = numba.njit(**_CHECKED, **outermost)(getattr(function, "py_func", function))
+        kernel = {"ode_loop": ode_loop, "step_loop": step_loop}[loop](function, names)
+        kernel.compile(tuple(map(numba.typeof, arguments)))
+        return kernel
+
+    def pipeline(module: str, name: str) -> dict[str, Any]:
+        return {"pipeline_class": getattr(importlib.import_module(f"dakit.models.{module}"), name)}
+
+    with contextlib.suppress(Exception):
+        guarded = pipeline("jit_guards", "Guarded")
+        with contextlib.suppress(Exception):
+            return attempt(pipeline("jit_returns", "ReturningTuples"), guarded)
+        return attempt(guarded, guarded)
+    return attempt({}, {})
 
 
 def _store(value: Any, out: Array, j: int) -> None:
@@ -56,8 +88,7 @@ def _with_constants(function: Any, arguments: str, names: Sequence[str]) -> Any:
     """Return ``call(arguments, constants, j)``. Numba has no ``**``, so it is written out."""
     keywords = "".join(f", {name}=constants[{i}, j]" for i, name in enumerate(names))
     source = f"lambda {arguments}, constants, j: function({arguments}{keywords})"
-    outermost = numba.njit(pipeline_class=ReturningTuples, **_CHECKED)(function.py_func)
-    return numba.njit(inline="always")(eval(source, {"function": outermost}))
+    return numba.njit(inline="always")(eval(source, {"function": function}))
 
 
 def ode_loop(f: Any, names: Sequence[str]) -> Any:

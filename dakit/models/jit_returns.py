@@ -7,7 +7,9 @@ takes several times as long as the arithmetic of a small model.
 from collections import Counter
 from typing import Any
 
-from numba.core import compiler, compiler_machinery, ir, ir_utils, untyped_passes
+from numba.core import compiler_machinery, ir, ir_utils, untyped_passes
+
+from dakit.models.jit_guards import Guarded
 
 
 def _listing(code: Any, result: Any) -> list[Any]:
@@ -59,11 +61,11 @@ class _ReturnTuples(compiler_machinery.FunctionPass):
         return True
 
 
-class ReturningTuples(compiler.CompilerBase):
+class ReturningTuples(Guarded):
     """For ``numba.njit(pipeline_class=...)``."""
 
     def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        (passes,) = super().define_pipelines()
         passes.add_pass_after(_ReturnTuples, untyped_passes.IRProcessing)
         passes.finalize()
         return [passes]

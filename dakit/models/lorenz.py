@@ -45,7 +45,7 @@ class _Lorenz(RungeKutta):
 
     def _values(self, **given: Any) -> list[Any]:
         """The parameters of the built-in equations, in order. A subclass may add its own."""
-        values = {**self.parameters, **given}
+        values = {**self.parameters, **given} if given else self.parameters
         if tuple(values) == self._parameter_names:
             return [*values.values()]
         is_built_in = type(self).__module__ == __name__ and not replaced(self)
@@ -72,9 +72,9 @@ class _Lorenz(RungeKutta):
         if values:
             constants = np.stack(np.broadcast_arrays(*self._values(**values)), -1, dtype=float)
         else:
-            constants = np.array(self._values(), float)
+            constants = np.array([self._values()], float)
         states = np.array(x, order="C")
-        kernels.advance(states, np.atleast_2d(constants), *self._stepping(t0, t1))
+        kernels.advance(states, constants, *self._stepping(t0, t1))
         return states
 
     def interacting_batch(

@@ -1,6 +1,7 @@
 """The user's own model, given as a time step or as a differential equation."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -46,9 +47,10 @@ class Model(Dynamics):
         A `concurrent.futures` executor through which the members of a batch run, one task each.
     jit
         Compile `step` with Numba, together with the functions of yours that it calls and the loops
-        round it. That takes a second or two, and suits plain arithmetic on one state. Globals and
-        closures are frozen when the model is built: a later change has no effect until you build it
-        again. If Numba is absent or cannot compile it, it runs as it is, with one warning.
+        round it. That takes a second or two, and suits plain arithmetic on one state. The model
+        keeps the outside values that it was built with, on every executor and when pickled, and
+        warns if they change; `parameters` are never frozen. If Numba is absent, cannot compile the
+        function or would give other values, it runs as it is, with one warning.
 
     Examples
     --------
@@ -80,7 +82,7 @@ class Model(Dynamics):
         self._tangent, self._adjoint = tangent, adjoint
         self.has_adjoint = adjoint is not None
         if _wants_jit(jit, vectorized):
-            self._compiled = Jit(step, "step_loop", self.parameters)
+            self._compiled = Jit(step, "step_loop", self.parameters, (tangent, adjoint))
 
     @property
     def has_tangent(self) -> bool:
@@ -91,15 +93,21 @@ class Model(Dynamics):
     ) -> Array:
         if self.executor is not None:
             return _advance_through(self.executor, self, x, t0, t1, values)
-        parameters, step, began = {**self.parameters, **(values or {})}, self.step, perf_counter()
-        if self._compiled is not None:
-            if (states := self._compiled.advance(x, parameters, float(t0), float(t1))) is not None:
-                return states
-            step = self._compiled.function
-        name, shape = "the model's step", x.shape[1:]
-        states = call_on_batch(step, name, x, shape, self.vectorized, parameters, (t0, t1))
-        _note_time(self, began)
-        return states
+
+        def plain(x: Array, values: Mapping[str, Array] | None) -> Array:
+            step, name, began = _frozen(self, self.step), "the model's step", perf_counter()
+            parameters = {**self.parameters, **(values or {})}
+            states = call_on_batch(
+                step, name, x, x.shape[1:], self.vectorized, parameters, (t0, t1)
+            )
+            _note_time(self, began)
+            return states
+
+        if self._compiled is None:
+            return plain(x, values)
+        if _frozen(self, self.step) is not self._compiled.function:
+            self._compiled.step_aside("its model has been given another step")
+        return _advance_compiled(self, self._compiled, plain, x, values, float(t0), float(t1))
 
     def tangent_batch(self, x: Array, rows: Array, t0: float, t1: float) -> tuple[Array, Array]:
         if self._tangent is None or not self.has_tangent:
@@ -115,7 +123,8 @@ class Model(Dynamics):
     def _on_rows(
         self, function: Function, name: str, x: Array, rows: Array, t0: float, t1: float
     ) -> Array:
-        moved = np.empty(rows.shape)
+        _watch(self)
+        moved, function = np.empty(rows.shape), _frozen(self, function)
         for run, k in np.ndindex(rows.shape[:2]):
             value = function(x[run].copy(), rows[run, k].copy(), t0, t1, **self.parameters)
             moved[run, k] = returned(value, name, x.shape[1:])
@@ -152,9 +161,10 @@ class ODE(RungeKutta):
         A `concurrent.futures` executor through which the members of a batch run, one task each.
     jit
         Compile `f` with Numba, together with the functions of yours that it calls and the loops
-        round it. That takes a second or two, and suits plain arithmetic on one state. Globals and
-        closures are frozen when the model is built: a later change has no effect until you build it
-        again. If Numba is absent or cannot compile it, it runs as it is, with one warning.
+        round it. That takes a second or two, and suits plain arithmetic on one state. The model
+        keeps the outside values that it was built with, on every executor and when pickled, and
+        warns if they change; `parameters` are never frozen. If Numba is absent, cannot compile the
+        function or would give other values, it runs as it is, with one warning.
         `jacobian` is not compiled, so differences are then the quicker way to derivatives.
 
     Examples
@@ -197,27 +207,37 @@ class ODE(RungeKutta):
         self.has_adjoint = jacobian is not None
         self.has_second_derivative = second_derivative is not None
         if _wants_jit(jit, vectorized):
-            self._compiled = Jit(f, "ode_loop", self.parameters)
+            self._compiled = Jit(f, "ode_loop", self.parameters, (jacobian, second_derivative))
 
     def advance_batch(
         self, x: Array, t0: float, t1: float, values: Mapping[str, Array] | None = None
     ) -> Array:
         if self.executor is not None:
             return _advance_through(self.executor, self, x, t0, t1, values)
-        if self._compiled is not None and not has_own_tendency(self):
-            count, h = self.steps(t0, t1)
-            stepping = float(t0), time_inset(t0, t1, h), count, h, *SCHEMES[self.scheme]
-            states = self._compiled.advance(x, {**self.parameters, **(values or {})}, *stepping)
-            if states is not None:
-                return states
-        began = perf_counter()
-        states = super().advance_batch(x, t0, t1, values)
-        _note_time(self, began)
-        return states
+
+        def plain(x: Array, values: Mapping[str, Array] | None) -> Array:
+            began = perf_counter()
+            states = RungeKutta.advance_batch(self, x, t0, t1, values)
+            _note_time(self, began)
+            return states
+
+        if self._compiled is None:
+            return plain(x, values)
+        if has_own_tendency(self) or _frozen(self, self.f) is not self._compiled.function:
+            self._compiled.step_aside("its model has been given another tendency")
+        count, h = self.steps(t0, t1)
+        stepping = float(t0), time_inset(t0, t1, h), count, h, *SCHEMES[self.scheme]
+        return _advance_compiled(self, self._compiled, plain, x, values, *stepping)
+
+    def _integrate(
+        self, f: Callable[[float, Array], Array], x: Array, t0: float, t1: float
+    ) -> Array:
+        _watch(self)
+        return super()._integrate(f, x, t0, t1)
 
     def tendency(self, t: float, x: Array, **parameters: Any) -> Array:
         return call_on_batch(
-            partial(self.f if self._compiled is None else self._compiled.function, t),
+            partial(_frozen(self, self.f), t),
             "the model's f",
             x,
             x.shape[1:],
@@ -227,7 +247,7 @@ class ODE(RungeKutta):
 
     def _tendency_jacobian(self, t: float, x: Array) -> Array:
         return call_on_batch(
-            partial(self._jacobian, t),
+            partial(_frozen(self, self._jacobian), t),
             "the model's jacobian",
             x,
             (x.shape[1], x.shape[1]),
@@ -242,9 +262,9 @@ class ODE(RungeKutta):
         return rows @ self._tendency_jacobian(t, x)
 
     def tendency_second(self, t: float, x: Array, u: Array, v: Array) -> Array:
-        second = np.empty(u.shape)
+        second, function = np.empty(u.shape), _frozen(self, self._second)
         for at in np.ndindex(u.shape[:2]):
-            value = self._second(t, x[at[0]].copy(), u[at].copy(), v[at].copy(), **self.parameters)
+            value = function(t, x[at[0]].copy(), u[at].copy(), v[at].copy(), **self.parameters)
             second[at] = returned(value, "the model's second_derivative", x.shape[1:])
         return second
 
@@ -257,6 +277,38 @@ def _wants_jit(jit: bool, vectorized: bool) -> bool:
     if jit and vectorized:
         raise ValueError("jit compiles a function of one state, so leave vectorized out")
     return jit
+
+
+def _frozen(model: Model | ODE, function: Function) -> Function:
+    return function if model._compiled is None else model._compiled.frozen(function)
+
+
+def _watch(model: Model | ODE) -> None:
+    if model._compiled is not None:
+        model._compiled.watch()
+
+
+def _advance_compiled(
+    model: Model | ODE,
+    jit: Jit,
+    plain: Callable[[Array, Mapping[str, Array] | None], Array],
+    x: Array,
+    values: Mapping[str, Array] | None,
+    *stepping: Any,
+) -> Array:
+    """Advance by the kernel, and by the `plain` function wherever that has no sure answer."""
+    states = jit.advance(x, {**model.parameters, **(values or {})}, *stepping)
+    if states is None:
+        return plain(x, values)
+    # Numba gives NaN or infinity where Python may raise an error, as in math.sqrt(-1).
+    if not math.isfinite(np.vdot(states, states)):
+        lost = ~np.isfinite(states).all(axis=1) & np.isfinite(x).all(axis=1)
+        own = {name: value[lost] for name, value in (values or {}).items()}
+        try:
+            states[lost] = plain(x[lost], own) if lost.any() else 0.0
+        except Exception:
+            return plain(x, values)  # whose error names the member by its place in the whole batch
+    return states
 
 
 def _note_time(model: Model | ODE, began: float) -> None:
@@ -292,6 +344,7 @@ def _advance_through(
 ) -> Array:
     # An executor cannot be sent to its own workers.
     serial = copy.copy(model)
+    _watch(model)
     serial.executor = None
     tasks = []
     for i in range(len(x)):

@@ -62,7 +62,7 @@ def _parts(value: Any) -> Iterator[Any]:
     ) or package in _CHORES:
         return
     elif isinstance(value, Jit):
-        yield value.function
+        yield from value.content()
     elif isinstance(value, ModuleType):
         yield value.__name__
     elif isinstance(value, FunctionType | MethodType | CodeType | type | partial):

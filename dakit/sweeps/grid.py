@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from dakit.models.jit import retractions
 from dakit.support.callbacks import submit
 from dakit.support.checks import check_integer
 from dakit.support.failures import warn
@@ -125,7 +126,13 @@ def cells_of(settings: Settings, seeds: int | Iterable[int]) -> list[Row]:
 
 def rows_of(function: Callable[..., Any], cell: Row) -> list[Row]:
     """Run one cell, and return its values as rows of plain Python objects."""
-    value = function(**cell)
+    # A compiled model that was found wrong part way has stepped aside, so a second run is right.
+    for _ in range(2):
+        before, value = retractions(), function(**cell)
+        if retractions() == before:
+            break
+    else:
+        raise ValueError("a jit=True model differed from its plain function; use jit=False")
     rows = [
         {str(name): _plain(item) for name, item in row.items()}
         if isinstance(row, Mapping)

@@ -10,7 +10,6 @@ import dakit as dk
 from dakit.models import jit
 from dakit.models.lorenz import compiled_kernels
 from dakit.support import pace
-from dakit.sweeps.content import digest
 
 pytestmark = pytest.mark.filterwarnings("error")
 needs_numba = pytest.mark.skipif(compiled_kernels() is None, reason="Numba is off")
@@ -57,22 +56,11 @@ def test_results_equal_the_plain_ones(f):
 
 
 @needs_numba
-def test_outside_values_are_frozen_when_the_model_is_built():
-    space = {"__name__": "__main__", "table": np.ones(1)}
-    exec("def rate(): return scale * table[0]\ndef f(t, x): return rate()\nscale = 1.0", space)
-    old = dk.ODE(space["f"], 1.0, jit=True)
-    space["scale"], space["table"][0] = 2.0, 3.0
-    new = dk.ODE(space["f"], 1.0, jit=True)
-    assert_allclose([old.advance([0.0], 0, 1), new.advance([0.0], 0, 1)], [[1.0], [6.0]])
-    assert digest(old) != digest(new) == digest(dk.ODE(space["f"], 1.0, jit=True))
-
-
-@needs_numba
 def test_a_copy_needs_no_second_compilation_and_faults_get_the_plain_errors():
     model = dk.ODE(as_array, 0.5, parameters={"k": 1.0, "c": 1.0}, jit=True)
-    expected, compiled = model.advance(np.ones(3), 0, 1), dict(jit._kernels)
-    assert (pickle.loads(pickle.dumps(model)).advance(np.ones(3), 0, 1) == expected).all()
-    assert jit._kernels == compiled
+    expected, compiled = model.advance(np.ones(3), 0, 1), pickle.loads(pickle.dumps(model))
+    assert compiled._compiled._shared.kernel is model._compiled._shared.kernel is not None
+    assert (compiled.advance(np.ones(3), 0, 1) == expected).all()
     with pytest.raises(IndexError, match="index 3 is out of bounds"):
         model.advance(np.ones(3), 0, 4)
     with pytest.raises(ValueError, match=r"must return shape \(4,\)"):
