@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dakit.support.dates import holds_dates, holds_durations
+from dakit.support.dates import as_model_time, holds_dates, holds_durations
 from dakit.support.failures import warn
 
 _TIME = re.compile(r"t|(?i:time|date|date[ _]?time|time[ _]?stamp)( ?[(\[].*)?")
@@ -36,6 +36,7 @@ def times_and_values(data: Any) -> tuple[Any, Any, Any]:
             f"time={timed[0]!r}), where time= may also list several parts of one time"
         )
     if timed:
+        _check_time_column(timed[0], data[timed[0]])
         _doubt_other_times(data.drop(columns=timed), f"{timed[0]!r} is taken as the time")
         return data[timed[0]], data.drop(columns=timed), None
     _doubt_other_times(data, "the frame's index is taken as the times", first_too=True)
@@ -58,6 +59,31 @@ def _is_time(name: Any, column: Any) -> bool:
     # Under t, values that rise and fall are temperatures.
     named = _TIME.fullmatch(str(name)) and (name != "t" or column.is_monotonic_increasing)
     return bool(typed or named)
+
+
+def _check_time_column(name: Any, column: Any) -> None:
+    try:
+        times = as_model_time(column, None, "days", f"the column {name!r}")[0]
+    except ValueError as error:
+        remedy = "dk.read_observations(frame) reads other forms of dates"
+        raise ValueError(f"{str(error).rstrip('.')}. {remedy}") from None
+    if (np.diff(times) <= 0).any():
+        raise ValueError(
+            f"the times in the column {name!r} must be strictly increasing. "
+            "dk.read_observations(frame) takes by= for several stations, and sort=True"
+        )
+
+
+def doubt_copy_of_times(values: Any, times: Any) -> None:
+    """Warn if the column that gave the times was left among the values."""
+    name = getattr(times, "name", None)
+    if not hasattr(values, "columns") or not hasattr(times, "iloc") or name not in values.columns:
+        return
+    if times.equals(values[name]):
+        warn(
+            f"values includes the column {name!r}, which gives the times, as a quantity. Pass "
+            f"frame.drop(columns={name!r}) as the values"
+        )
 
 
 def _doubt_other_times(frame: Any, taken: str, first_too: bool = False) -> None:

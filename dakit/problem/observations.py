@@ -77,6 +77,7 @@ class Observations:
         self._check_order()
         values = labelled.time_first(values, times, "values")
         labelled.check_columns_are_numbers(values)
+        labelled.doubt_copy_of_times(values, times)
         self.values = read_only(self._checked_values(as_floats(values, "values")))
         self.names = as_names(_labels_of(values) if names is None else names, self.quantities)
         if below is not None or above is not None:

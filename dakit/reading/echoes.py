@@ -27,8 +27,7 @@ def find_echoes(
         matches = np.flatnonzero((abs(expected - own) <= tolerances).all(axis=1))
         if matches.size and own.any():
             likely[column] = f"repeats the {parts[matches[0]][0]}"
-            varied = len(np.unique(own)) >= (3 if len(own) < 8 else 2)
-            if own.min() > 1000 or (varied and (enough or len(own) > 4)):
+            if _is_no_chance(own, enough):
                 found[column] = likely[column]
         if enough and _counts_rows(table, values):
             found[column] = "only counts the rows"
@@ -45,6 +44,15 @@ def _rows_needed(column: int, values: Array, quantities: list[int], time_column:
     if values[0] in (0, 1) and len(quantities) > 1:
         return 3 if column == quantities[0] else 5
     return 8
+
+
+def _is_no_chance(values: Array, enough_to_count: bool) -> bool:
+    """Whether values that equal a part of the time are too many and varied to do so by chance."""
+    if values.min() > 1000:  # even one year is proof
+        return True
+    varied = len(np.unique(values)) >= (3 if len(values) < 8 else 2)
+    needed = 5 if (np.diff(values) == 1).all() else 4
+    return varied and (enough_to_count or len(values) >= needed)
 
 
 def _counts_rows(table: Table, values: Array) -> bool:

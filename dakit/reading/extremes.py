@@ -48,7 +48,7 @@ def _repeated_ends(values: Array) -> list[float]:
 
 def stands_apart(value: float, rest: Array, share: float) -> bool:
     """Whether a value that makes up ``share`` of a column is unlike the ``rest`` of it."""
-    if rest.size < 2:
+    if not rest.size:
         return False
     low, high = rest.min(), rest.max()
     gap, span = max(low - value, value - high), high - low

@@ -40,20 +40,23 @@ def frame_table(
         isinstance(next(iter(array)), datetime.date) for array in arrays
     )
     cells = [_cells(array, decimal or ".", time_unit, dated) for array in arrays]
-    if index.names == [None] and index.dtype.kind in "iu" and len(names) > 1:
+    unnamed = index.names == [None]
+    may_number_rows = unnamed and index.dtype.kind in "iu" and len(names) > 1
+    if may_number_rows:
         table = _table(names, cells[len(levels) :], 0, skip)
         from_zero = np.array_equal(index, np.arange(len(index)))
         if time_is_stated or from_zero or evident_time(table):
             return table
-        table = _table([*levels, *names], cells, len(levels), skip)
-        if index.min() < 1000 and frame.iloc[:, 0].is_monotonic_increasing:
-            table.doubts.append(
-                "the frame's index is taken as the time, but may only number the rows. Pass "
-                f"time={names[0]!r} if that is the time, or else name the index, as in "
-                "frame.rename_axis('time')"
-            )
-        return table
-    return _table([*levels, *names], cells, len(levels), skip)
+    table = _table([*levels, *names], cells, len(levels), skip)
+    numeric = len(levels) == index.nlevels == 1 and index.dtype.kind in "iufm"
+    table.index_is_time = numeric and (unnamed or len(names) == 1)
+    if may_number_rows and index.min() < 1000 and frame.iloc[:, 0].is_monotonic_increasing:
+        table.doubts.append(
+            "the frame's index is taken as the time, but may only number the rows. Pass "
+            f"time={names[0]!r} if that is the time, or else name the index, as in "
+            "frame.rename_axis('time')"
+        )
+    return table
 
 
 def _table(names: list[str], cells: list[list[str]], levels: int, skip: set[int]) -> Table:

@@ -27,7 +27,7 @@ def doubt_future(
         f"{table.place(row, column)}: {table.cell(row, column)!r} is read as {_text(dates[row])}, "
         "which lies in the future"
     )
-    if_meant = f"If that is meant, pass origin={_text(dates.min())!r}"
+    if_meant = f"If the future is meant, pass origin={_text(dates.min())!r}"
     if not two_digits:
         table.doubts.append(f"{found}. {if_meant}; if not, correct it or see time_format=")
         return

@@ -25,6 +25,7 @@ class Table:
     excel_epoch = "1899-12-30"
     is_frame = False
     index_levels = 0  # how many columns came from a frame's index; positions do not count them
+    index_is_time = False
     time_is_stated = False  # whether the caller chose the columns of the time
     in_utc = False
     local_times: np.ndarray | None = None  # the times before they were converted to UTC

@@ -17,7 +17,9 @@ _LOOSE_NAME = re.compile(r"(t|days|hours|minutes|seconds|weeks|years)(\b|_)")
 def time_columns(table: Table, time: list[Column]) -> list[int]:
     """The columns that together give the time, with the nearest column of zones."""
     parts, table.time_is_stated = parts_in(table), bool(time)
-    chosen = [locate(table, column, "time") for column in time] or evident_time(table) or [0]
+    chosen = [locate(table, column, "time") for column in time]
+    if not chosen:
+        chosen = [0] if table.index_is_time else evident_time(table) or [0]
     zones = [c for c, part in enumerate(parts) if part == "zone" and any(table.shapes[c])]
     if zones and set(zones).isdisjoint(chosen):
         chosen.append(min(zones, key=lambda column: abs(column - chosen[-1] - 1)))

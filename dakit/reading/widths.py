@@ -10,6 +10,7 @@ from dakit.reading.cells import Row, is_date, is_missing, is_number, is_value
 from dakit.reading.remedies import is_worded
 from dakit.reading.rows import other_separator
 from dakit.reading.table import Table
+from dakit.support.checks import counted
 
 
 def check_widths(table: Table, ragged: bool) -> None:
@@ -32,15 +33,15 @@ def check_widths(table: Table, ragged: bool) -> None:
         remedy = table.remedy(short | ~filled.any(axis=0), remedy)
     else:
         return
-    found = f"line {table.lines[index]} has {table.widths[index]} cells"
+    found = f"line {table.lines[index]} has {counted(table.widths[index], 'cell')}"
     raise table.unsettled(f"{found} where the table has {width} columns; {remedy}")
 
 
 def _check_separator(table: Table, index: int) -> None:
     """Refuse a short row that is a whole one with another separator."""
-    if table.sep is None or is_value(table.cell(index, 0)):
-        return
-    if mark := other_separator(table.cell(index, 0)):
+    mark = other_separator(table.cell(index, 0))
+    # A date such as 13 01 2020 falls apart in the full rows too.
+    if table.sep and mark and mark != other_separator(table.cell(int(table.widths.argmax()), 0)):
         raise table.unsettled(
             f"line {table.lines[index]} has another separator, {mark!r}, than the table's "
             f"{table.sep!r}; give every line the same one, that of the names too"

@@ -101,3 +101,18 @@ def test_a_field_is_not_taken_for_replicates():
     assert dk.Observations(field.stack(point=["y", "x"])).quantities == 9
     with pytest.raises(ValueError, match="Dataset"):
         dk.Observations(field.to_dataset(name="h"))
+
+
+@pytest.mark.parametrize("dates", [["13/01/2020", "14/01/2020"], ["2020-01-14", "2020-01-13"]])
+def test_a_column_of_times_that_needs_the_reader(dates):
+    frame = pd.DataFrame({"date": dates, "flow": [3, 1]})
+    with pytest.raises(ValueError, match=r"column 'date'.*read_observations"):
+        dk.Observations(frame)
+    assert dk.read_observations(frame).times.tolist() == [0, 1]
+
+
+def test_the_times_left_among_the_values():
+    frame = pd.DataFrame({"x": [0, 1, 4], "flow": FLOW})
+    with pytest.warns(dk.AssimilationWarning, match=r"frame\.drop\(columns='x'\)"):
+        dk.Observations(frame["x"], frame)
+    assert dk.Observations(frame["x"], frame.drop(columns="x")).names == ("flow",)

@@ -178,3 +178,8 @@ def test_the_work_grows_no_faster_than_the_columns():
         return pstats.Stats(profile).total_calls
 
     assert calls(800) < 2.2 * calls(400)
+
+
+def test_a_date_with_spaces_is_not_a_row_with_another_separator():
+    options = {"time_format": "%d %m %Y", "separator": ",", "header": 1, "ragged": True}
+    assert len(read("d,a,b|13 01 2020,4,7|14 01 2020,2|15 01 2020,3,5", **options)) == 3

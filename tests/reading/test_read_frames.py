@@ -118,3 +118,8 @@ def test_messages_name_the_row_and_skip_takes_it():
 def test_refusals(data, options, message):
     with pytest.raises(ValueError, match=message):
         dk.read_observations(data, **options)
+
+
+def test_the_name_of_a_series_does_not_make_it_the_time():
+    seen = dk.read_observations(pd.Series([8.1, 8.2, 8.4], [0, 1, 4], name="day length"))
+    assert (seen.times.tolist(), seen.names) == ([0, 1, 4], ("day length",))
