@@ -31,11 +31,11 @@ class _Rerun(IEnKF):
 
     def _iterate(
         self, state: State, runs: Indices, since: float, observed: Observed, setting: Setting
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, State]:
         mean, anomalies = split(state["anchor"])
         moves = transform_update(anomalies, *whitened_departures(state["members"], observed))
         members = setting.problem.model.advance_all(mean + sum(moves), since, observed.time)
-        return members, np.tile([2.0, 0.0], (len(runs), 1))
+        return members, {"iterations": np.full(len(runs), 2.0)}
 
 
 def _scores(method: IEnKF, interval: float, seed: int) -> list[dict[str, float]]:

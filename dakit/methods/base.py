@@ -11,8 +11,11 @@ import numpy as np
 
 from dakit.laws.errors import Errors
 from dakit.laws.transform import Transform
-from dakit.methods.censoring import as_ordinary, matched
+from dakit.methods.censoring import Linearised, with_findings, with_stand_ins
+from dakit.methods.misfits import OneTime
 from dakit.methods.observed import Observed
+from dakit.methods.one_step import step_doubts
+from dakit.methods.straightening import straightened
 from dakit.models.base import Dynamics
 from dakit.models.linear import LinearModel, Persistence
 from dakit.numerics.small_matrices import orthonormalised
@@ -157,6 +160,19 @@ class Method(ABC):
         """Whether an analysis is one unguarded step from "x", whose "cost_rise" is recorded."""
         return False
 
+    @property
+    def iterates(self) -> bool:
+        """Whether an analysis seeks the minimum of its cost, and follows `Observed.lines`."""
+        return False
+
+    @property
+    def cure_for_one_step(self) -> str | None:
+        """For an analysis that is one linear step, the advice to give when that is too few.
+
+        Unless this is None, the step is checked against the iterated analysis: see "step_error".
+        """
+        return None
+
     @abstractmethod
     def start(self, x0: Array, setting: Setting) -> State:
         """Return the state at the start for backgrounds `x0` (runs, n), or refuse the problem."""
@@ -187,7 +203,8 @@ class Method(ABC):
 
     def doubts(self, problem: Problem, times: int, details: Mapping[str, Array]) -> Iterator[str]:
         """Yield a warning for each way in which this method did not suit a run of `times` times."""
-        return iter(())
+        if self.cure_for_one_step is not None:
+            yield from step_doubts(details, repr(self), self.cure_for_one_step)
 
     @abstractmethod
     def analyse(self, state: State, observed: Observed, setting: Setting) -> State:
@@ -196,16 +213,36 @@ class Method(ABC):
     def analyse_window(self, window: Window, setting: Setting) -> list[State]:
         """Return the analysis at each time of a window. A smoother overrides this."""
         (forecast,), (observed,) = window.forecasts, window.observed
-        return [forecast if observed is None else self.analyse(forecast, observed, setting)]
+        if observed is None:
+            return [forecast]
+        return [with_findings(self.analyse(forecast, observed, setting), observed)]
 
     def without_limits(self, window: Window, setting: Setting) -> Window:
         """Return the window with an ordinary value standing for each censored one."""
         ordinary = list(window.observed)
         for k, (forecast, observed) in enumerate(zip(window.forecasts, ordinary, strict=True)):
             if observed is not None and observed.censored is not None:
-                centre, images = self.predict(forecast, observed, setting)
-                ordinary[k] = as_ordinary(observed, centre, matched(observed, centre, images))
+                centre, linear = self._linearised(forecast, observed, setting)
+                if self.iterates and not observed.is_linear_in(setting.space):
+                    x, rows = self.median_of(forecast, setting), self.rows_of(forecast, setting)
+                    misfits = OneTime(x, rows, observed, centre, setting.space)
+                    runs = np.flatnonzero(observed.censored.any(axis=1))
+                    found = straightened(misfits, observed.side(centre), runs)
+                    linear = linear.where_bent(runs, found)
+                ordinary[k] = with_stand_ins(observed, centre, linear)
         return window._replace(observed=ordinary)
+
+    def _linearised(
+        self, forecast: State, observed: Observed, setting: Setting
+    ) -> tuple[Array, Linearised]:
+        """The prediction, and the linear problem that goes with it."""
+        centre, images = self.predict(forecast, observed, setting)
+        innovation = observed.whiten(observed.values - centre, centre)
+        return centre, Linearised.at_forecast(observed.whiten(images, centre), innovation)
+
+    def median_of(self, state: State, setting: Setting) -> Array:
+        """Return the physical state at the centre of `rows_of`: the estimate, unless a mode."""
+        return self.estimate_of(state, setting)[0]
 
     def estimate_of(self, state: State, setting: Setting) -> tuple[Array, Array]:
         """Return the physical estimate and its standard deviation in `setting.space`."""

@@ -40,6 +40,11 @@ class Observed:
     """With `widening`, what turns a limit into an ordinary value: added to it in `space`."""
     widening: Array | None = None
     """Factors (runs, p) on the errors' standard deviations."""
+    lines: Array | None = None
+    """What stands for a curved h beside censored values, (runs, p, 1 + k): the prediction in
+    `space` at the forecast, and its slope along each weight. NaN for a run that uses h itself."""
+    findings: dict[str, Array] | None = None
+    """What the matching of censored values has to report, under the names in `FINDINGS`."""
 
     @classmethod
     def of(
@@ -90,7 +95,7 @@ class Observed:
         return self._at(runs, copy.copy(self))
 
     def _at(self, index: Any, part: "Observed") -> "Observed":
-        for name in ("y", "censored", "shift", "widening"):
+        for name in ("y", "censored", "shift", "widening", "lines"):
             if (array := getattr(self, name)) is not None:
                 setattr(part, name, array[index])
         return part
@@ -136,6 +141,16 @@ class Observed:
         if not self.space.is_identity:
             images = images / self.space.scale(physical)[:, None]
         return predicted, images
+
+    def along_lines(self, w: Array, predicted: Array, origin: float = 1.0) -> Array:
+        """Put what `lines` predict at the weights `w` (runs, j, k) into `predicted` (runs, j, p).
+
+        With an `origin` of 0, both are changes.
+        """
+        if self.lines is None:
+            return predicted
+        lines = self.lines.swapaxes(1, 2)
+        return np.where(np.isnan(lines[:, :1]), predicted, origin * lines[:, :1] + w @ lines[:, 1:])
 
     def _into_space(self, physical: Array) -> Array:
         if self.strict:

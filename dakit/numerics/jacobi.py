@@ -1,5 +1,7 @@
 """A Numba eigensolver for many tiny symmetric matrices, on which LAPACK is mostly overhead."""
 
+import math
+
 import numba
 import numpy as np
 
@@ -45,12 +47,17 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
     for first in range(0, batch, LANES):
         lanes = min(LANES, batch - first)
         a, v = np.zeros((size, size, lanes)), np.zeros((size, size, lanes))
-        cosine, sine = np.empty(lanes), np.empty(lanes)
+        cosine, sine, scale = np.empty(lanes), np.empty(lanes), np.full(lanes, 1e-300)
         for lane in range(lanes):
+            # Scaled to about 1, so that the squares below neither overflow nor vanish.
+            for i in range(size):
+                for j in range(i, size):
+                    scale[lane] = max(scale[lane], abs(matrices[first + lane, i, j]))
+            scale[lane] = math.ldexp(0.5, math.frexp(scale[lane])[1])  # a power of two is exact
             for i in range(size):
                 v[i, i, lane] = 1.0
                 for j in range(i, size):
-                    a[i, j, lane] = matrices[first + lane, i, j]
+                    a[i, j, lane] = matrices[first + lane, i, j] / scale[lane]
         for _ in range(MOST_SWEEPS):
             for p in range(size):
                 for q in range(p + 1, size):
@@ -76,7 +83,7 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
                 break
         for lane in range(lanes):
             for i in range(size):
-                values[first + lane, i] = a[i, i, lane]
+                values[first + lane, i] = a[i, i, lane] * scale[lane]
                 for j in range(size):
                     vectors[first + lane, i, j] = v[i, j, lane]
     return values, vectors

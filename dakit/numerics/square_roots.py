@@ -6,7 +6,7 @@ A square root is stored by rows, so that the state stays the last axis: rows `X`
 
 import numpy as np
 
-from dakit.numerics.small_matrices import eigh, qr_triangle, t
+from dakit.numerics.small_matrices import eigh, qr_triangle, solve_positive, t
 from dakit.numerics.stiff import is_stiff, serial_update, stiff_factors
 from dakit.support.checks import Array
 
@@ -29,12 +29,27 @@ def triangular_root(rows: Array) -> Array:
     return upper * np.where(upper.diagonal(0, -2, -1) < 0, -1.0, 1.0)[..., None]
 
 
+def thinned(rows: Array) -> Array:
+    """Return a square root of the same covariance with no more rows than columns."""
+    return triangular_root(rows) if rows.shape[-2] > rows.shape[-1] else rows
+
+
 def identity_plus_gram(rows: Array) -> Array:
     """Return I + rows rowsᵀ, of shape (..., k, k)."""
     gram = rows @ rows.swapaxes(-1, -2)
     size = gram.shape[-1]
     gram.reshape(-1, size * size)[:, :: size + 1] += 1
     return gram
+
+
+def update_weights(images: Array, innovation: Array) -> Array:
+    """Return the weights (runs, k) of the Kalman increment, for whitened `images` (runs, k, p)."""
+    if is_stiff(images):
+        return serial_update(images, innovation)[0]
+    d = innovation[..., None]
+    if images.shape[-1] < images.shape[-2]:
+        return (images @ solve_positive(identity_plus_gram(t(images)), d))[..., 0]
+    return solve_positive(identity_plus_gram(images), images @ d)[..., 0]
 
 
 def innovation_fit(images: Array, innovation: Array) -> tuple[Array, Array]:

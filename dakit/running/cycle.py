@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from dakit.methods.base import Method, Setting, State, Window
+from dakit.methods.censoring import FINDINGS
 from dakit.methods.observed import Observed
 from dakit.problem.statement import Instruments
 from dakit.running.prediction import Prediction, by_pattern
@@ -56,6 +57,7 @@ class TimeLoop:
     ) -> None:
         self.censored = censored
         self.method, self.setting, self.reject = method, setting, reject
+        self._reports = (*method.reports, *FINDINGS)
         self.times: list[float] = times.tolist()
         self.values, self.instruments = values, instruments
         self.complete: list[bool] = np.ravel(~np.isnan(values).any(axis=(0, 2))).tolist()
@@ -136,9 +138,9 @@ class TimeLoop:
             raise
 
     def _without_reports(self, state: State) -> State:
-        if state.keys().isdisjoint(self.method.reports):
+        if state.keys().isdisjoint(self._reports):
             return state
-        return {name: array for name, array in state.items() if name not in self.method.reports}
+        return {name: array for name, array in state.items() if name not in self._reports}
 
     def _outliers(self, forecast: State, k: int, y: Array, censored: Array | None) -> Mask | None:
         if self.reject is None:
@@ -171,6 +173,7 @@ class TimeLoop:
                 except RunFailure as failure:
                     failure.runs = runs[failure.runs]
                     raise
+                states = [_in_all_columns(*pair) for pair in zip(states, pattern, strict=True)]
             groups.append((runs, states))
         return [
             _merged([(runs, states[i]) for runs, states in groups], len(present))
@@ -184,6 +187,15 @@ def _if_any(array: Any) -> Any:
 
 def _take(state: State, runs: Indices) -> State:
     return {name: array[runs] for name, array in state.items()}
+
+
+def _in_all_columns(analysis: State, present: Mask) -> State:
+    """Give the findings about limits a column for every quantity, and not only those `present`."""
+    widened = {}
+    for name in analysis.keys() & FINDINGS[:2]:
+        widened[name] = np.full((len(analysis[name]), len(present)), np.nan)
+        widened[name][:, present] = analysis[name]
+    return analysis | widened
 
 
 def _merged(groups: list[tuple[Indices, State]], count: int) -> State:

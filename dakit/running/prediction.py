@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from dakit.methods.base import Method, Setting, State
-from dakit.methods.censoring import log_probability, matched, truncated_moments
+from dakit.methods.censoring import censored_fit, match
+from dakit.methods.misfits import OneTime
 from dakit.methods.observed import Observed
-from dakit.numerics.square_roots import innovation_fit, spread_of
+from dakit.methods.straightening import straightened
+from dakit.numerics.square_roots import innovation_fit, spread_of, thinned
 from dakit.problem.statement import Instruments
 from dakit.support.checks import Array, Indices, Mask
 
@@ -42,6 +44,7 @@ class Prediction:
     ) -> None:
         self.observed = observed = Observed.of(time, y, instruments, method.mixed, censored)
         observed.strict = False
+        self._method, self._forecast, self._setting = method, forecast, setting
         self.centre, self.images = method.predict(forecast, observed, setting)
         noise = observed.errors.deviations * observed.error_scale(self.centre)
         self.spread: Array = np.hypot(spread_of(self.images), noise)
@@ -59,23 +62,40 @@ class Prediction:
                 centre, images = centre[:, present], images[..., present]
             yield runs, part, centre, images
 
-    def fit(self, used: Mask) -> tuple[Array, Array]:
+    def fit(self, used: Mask, about: Array | None = None) -> tuple[Array, Array]:
         """Return dᵀS⁻¹d and the log density, in physical units, of the `used` observations.
 
         A censored value adds the square that is expected beyond its limit, and its log probability.
+        If physical states (runs, n) are given as `about`, h is linearised there.
         """
         chi_square, log_density = np.zeros(len(used)), np.zeros(len(used))
-        measured = used if self.observed.censored is None else used & (self.observed.censored == 0)
-        for runs, part, centre, images in self.parts(measured):
-            chi_square[runs], log_determinant = innovation_fit(
-                part.whiten(images, centre), part.whiten(part.values - centre, centre)
-            )
-            log_density[runs] = -(chi_square[runs] + log_determinant) / 2 - part.log_width(centre)
-        for runs, part, centre, images in self.parts(used) if measured is not used else ():
-            z, censored = matched(part, centre, images).z, part.censored != 0
-            chi_square[runs] += (censored * (1 - z * truncated_moments(z)[0])).sum(axis=1)
-            log_density[runs] += (censored * log_probability(z)).sum(axis=1)
+        tangent = None if about is None else self._tangent_at(about)
+        for runs, part, centre, images in self.parts(used):
+            predicted = centre
+            if tangent is not None:
+                present = used[runs[0]]
+                predicted, images = (array[runs][..., present] for array in tangent)
+            Y, d = part.whiten(images, centre), part.whiten(part.values - predicted, centre)
+            if part.censored is None:
+                chi_square[runs], log_determinant = innovation_fit(Y, d)
+                log_density[runs] = -(chi_square[runs] + log_determinant) / 2
+            else:
+                chi_square[runs], log_density[runs] = censored_fit(Y, d, part.side(centre))
+            log_density[runs] -= part.log_width(centre)
         return chi_square, log_density
+
+    def gaussian(self) -> tuple[Array, Array]:
+        """Return the forecast's physical median (runs, n) and square root (runs, k, n)."""
+        state, setting = self._forecast, self._setting
+        return self._method.median_of(state, setting), self._method.rows_of(state, setting)
+
+    def _tangent_at(self, about: Array) -> tuple[Array, Array]:
+        """The centre and images that the tangent to h at the physical states `about` gives."""
+        (x, rows), space = self.gaussian(), self._setting.space
+        rows = thinned(rows)
+        back = (space.to_mixed(x) - space.to_mixed(about))[:, None]
+        predicted, images = self.observed.linearise(about, np.hstack([back, rows]), space)
+        return predicted + images[:, 0], images[:, 1:]
 
     def outliers(self, deviations: float) -> Mask:
         """Mark the values too far from the prediction; a limit only if it is on the wrong side."""
@@ -83,4 +103,21 @@ class Prediction:
         if (censored := self.observed.censored) is not None:
             inwards = censored * np.sign(self.observed.space.scale(self.observed.y))
             distance = np.where(censored, inwards * self.innovation, distance)
-        return distance > deviations * self.spread
+        outliers = distance > deviations * self.spread
+        method, space = self._method, self._setting.space
+        is_gaussian = method.iterates or method.cure_for_one_step is not None
+        if censored is not None and is_gaussian and not self.observed.is_linear_in(space):
+            for j in np.flatnonzero(censored.any(axis=0)).tolist():
+                runs = np.flatnonzero((censored[:, j] != 0) & (distance[:, j] > 0))
+                if runs.size:
+                    outliers[runs, j] = self._limit_z(runs, j) < -deviations
+        return outliers
+
+    def _limit_z(self, runs: Indices, j: int) -> Array:
+        """How far the forecasts keep to the limit of quantity `j` alone, with h as it bends."""
+        (x, rows), part = self.gaussian(), self.observed.part(runs, np.array([j]))
+        assert part is not None
+        centre = self.centre[runs][:, [j]]
+        misfits = OneTime(x[runs], thinned(rows[runs]), part, centre, self._setting.space)
+        found = straightened(misfits, part.side(centre), np.arange(len(runs)))
+        return match(found.images, found.innovation, part.side(centre)).z[:, 0]

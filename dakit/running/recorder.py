@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dakit.methods.base import Method, Setting, State
-from dakit.methods.censoring import as_ordinary, matched
+from dakit.methods.censoring import FINDINGS
 from dakit.methods.kalman.iterated import cost_rise
+from dakit.methods.one_step import step_errors
 from dakit.problem.statement import Instruments
 from dakit.running.cycle import Listener
 from dakit.running.prediction import Prediction
@@ -101,26 +102,47 @@ class Recorder:
             arrays["innovation"][at] = np.where(censored, np.nan, prediction.innovation)
         arrays["innovation_spread"][at] = prediction.spread
         used = ~np.isnan(y[at]) & ~arrays["rejected"][at]
-        arrays["chi_square"][at], density = prediction.fit(used)
-        exact = analysis.get("log_density")
-        arrays["log_density"][at] = (
-            density if exact is None else np.where(used.any(axis=1), exact, 0.0)
-        )
+        is_curved = not prediction.observed.is_linear_in(setting.space)
+        # An iterated analysis has fitted the tangent at its minimum, so that gives its likelihood.
+        relinearised = is_curved and method.iterates and method.times_per_cycle == 1
+        fits = prediction.fit(used, method.median_of(analysis, setting) if relinearised else None)
+        for name, fit in zip(SCALAR_FIELDS, fits, strict=True):
+            own = analysis.get(name, fit)  # the method may know better
+            arrays[name][at] = np.where(np.isnan(own) | ~used.any(axis=1), fit, own)
 
-        if method.takes_one_step and not prediction.observed.is_linear_in(setting.space):
-            rises = np.zeros(len(used))
-            for runs, part, centre, images in prediction.parts(used):
-                if part.censored is not None:
-                    part = as_ordinary(part, centre, matched(part, centre, images))
-                rises[runs] = cost_rise(part, centre, images, analysis["x"][runs])
-            self._detail("cost_rise", rises)[at] = rises
+        if is_curved and method.takes_one_step:
+            self._write_cost_rise(at, prediction, used, analysis["x"])
+        if is_curved and method.cure_for_one_step is not None:
+            self._write_step_error(at, prediction, used)
 
-        for name in (*method.reports, *self._keep):
+        for name in (*method.reports, *FINDINGS[:3], *self._keep):
             if name in analysis:
                 self._detail(name, analysis[name])[at] = analysis[name]
         for name in self._keep:
             if name in forecast:
                 self._detail(f"forecast_{name}", forecast[name])[at] = forecast[name]
+
+    def _write_cost_rise(
+        self, at: tuple[Indices, Indices], prediction: Prediction, used: Mask, analysis: Array
+    ) -> None:
+        rises = np.zeros(len(used))
+        for runs, part, centre, images in prediction.parts(used):
+            # The fit to a stand-in says nothing of the fit to its limit.
+            measured = ~part.side(centre).any(axis=1)
+            rises[runs] = np.where(measured, cost_rise(part, centre, images, analysis[runs]), 0.0)
+        self._detail("cost_rise", rises)[at] = rises
+
+    def _write_step_error(
+        self, at: tuple[Indices, Indices], prediction: Prediction, used: Mask
+    ) -> None:
+        errors, (x, rows) = np.full(len(used), np.nan), prediction.gaussian()
+        spread, space = self.arrays["spread"][at], self._setting.space
+        for runs, part, centre, images in prediction.parts(used):
+            forecast = x[runs], rows if len(runs) == len(rows) else rows[runs]
+            errors[runs] = step_errors(
+                *forecast, part, centre, images, space, spread[runs], at[1][runs]
+            )
+        self._detail("step_error", errors)[at] = errors
 
     def prepend(self, count: int, earlier: Mapping[str, Any], single: bool) -> None:
         """Copy the first `count` times from the fields or details of an earlier result."""

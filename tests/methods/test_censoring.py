@@ -166,7 +166,7 @@ def test_replicates_resuming_and_slicing_keep_the_limits(method):
     observations = dk.Observations(range(1, 8), values, below=below, above=[np.nan, 2.0])
     assert {-1, 0, 1} == set(observations.censored.ravel())
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*overshot")
+        warnings.filterwarnings("ignore", message=".*(overshot|one step)")
         whole = dk.assimilate(problem, method, observations)
         early = dk.assimilate(problem, method, pickle.loads(pickle.dumps(observations[:4])))
         resumed, one = dk.resume(early, observations[4:]), whole.run(1)

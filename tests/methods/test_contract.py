@@ -172,6 +172,7 @@ def test_model_error_widens_the_forecast_or_is_refused(method):
         assert result.forecast_spread[1:].mean() > 1.3 * perfect.forecast_spread[1:].mean()
 
 
+@pytest.mark.filterwarnings("ignore:.*too much for one step")
 def test_in_mixed_space_estimates_stay_inside_their_bounds(method):
     errors = dk.Errors([1.0, 1.0, 1.0], lognormal=[0], reverse_lognormal={1: 1.0})
     problem = dk.Problem(dk.Persistence(), [0.2, 0.8, 0.0], errors, 0.1)

@@ -61,6 +61,10 @@ class EnsembleKalmanFilter(Method):
         check_integer(self.members, "members", 2)
         check_positive(self.inflation, "inflation")
 
+    @property
+    def cure_for_one_step(self) -> str | None:
+        return "Use MLEF, which iterates; for a large state it may need more members"
+
     @abstractmethod
     def update(self, members: Array, observed: Observed, setting: Setting) -> tuple[Array, Array]:
         """Return the analysis mean (runs, 1, n) and anomalies (runs, N, n) in `setting.space`."""

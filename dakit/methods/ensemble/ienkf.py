@@ -7,11 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from dakit.methods.base import Setting, State
-from dakit.methods.ensemble.base import advanced, assembled, model_noise, split
+from dakit.methods.base import Setting, State, Window
+from dakit.methods.censoring import with_findings, with_stand_ins
+from dakit.methods.ensemble.base import assembled, split
 from dakit.methods.ensemble.etkf import ETKF, transform_update
+from dakit.methods.ensemble.reruns import Reruns
 from dakit.methods.kalman.iterated import NOTABLE_RISE
 from dakit.methods.observed import Observed
+from dakit.methods.one_step import step_doubts
+from dakit.methods.straightening import straightened
 from dakit.numerics.rotation import rotated
 from dakit.numerics.small_matrices import eigh, t
 from dakit.problem.statement import Problem
@@ -23,6 +27,8 @@ from dakit.support.memory import require_dense
 TOLERANCE = 0.01
 # The rerun ensemble shrinks by no more than this, or its anomalies would be lost in rounding.
 NARROWEST = 3e-3
+# If this many steps through a curved h have not settled, the slopes keep only their linear part.
+PATIENCE = 3
 
 
 def ienkf_step(w: Array, T_inverse: Array, Y_rerun: Array, d: Array) -> tuple[Array, Array]:
@@ -60,7 +66,8 @@ class IEnKF(ETKF):
         As for `ETKF`.
     iterations
         The most runs of the ensemble in a cycle. With 1 and a perfect model it is the ETKF.
-        Steps are never shortened: the run warns if they end with a higher cost than they began.
+        Steps are never shortened: the run warns if they end with a higher cost than they began,
+        or still long: "step_error" estimates the next one, in analysis standard deviations.
 
     Examples
     --------
@@ -71,11 +78,19 @@ class IEnKF(ETKF):
     """
 
     iterations: int = 10
-    reports: ClassVar[tuple[str, ...]] = ("iterations", "cost_rise")
+    reports: ClassVar[tuple[str, ...]] = ("iterations", "cost_rise", "step_error")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer(self.iterations, "iterations", 1)
+
+    @property
+    def iterates(self) -> bool:
+        return self.iterations > 1
+
+    @property
+    def cure_for_one_step(self) -> str | None:
+        return None if self.iterates else super().cure_for_one_step
 
     def doubts(self, problem: Problem, times: int, details: Mapping[str, Array]) -> Iterator[str]:
         yield from super().doubts(problem, times, details)
@@ -85,6 +100,9 @@ class IEnKF(ETKF):
                 "worse than the forecast's; see result.details['cost_rise']. Allow more, or if it "
                 "is h that bends use MLEF, which shortens its steps"
             )
+        elif self.iterates:
+            cure = "Allow more iterations, or if it is h that bends use MLEF"
+            yield from step_doubts(details, repr(self), cure, "the iterations ran out")
 
     def start(self, x0: Array, setting: Setting) -> State:
         return self.start_from(super().start(x0, setting)["members"], setting)
@@ -96,44 +114,67 @@ class IEnKF(ETKF):
     def forecast(self, state: State, t0: float, t1: float, setting: Setting) -> State:
         return state | super().forecast(state, t0, t1, setting)
 
+    def without_limits(self, window: Window, setting: Setting) -> Window:
+        """The limits are matched in the analysis, which draws the model error that they need."""
+        return window if self.iterates else super().without_limits(window, setting)
+
     def analyse(self, state: State, observed: Observed, setting: Setting) -> State:
-        members, reports = np.empty_like(state["members"]), np.empty((len(observed.y), 2))
+        members = np.empty_like(state["members"])
+        reports: State = {}
         for since in np.unique(state["since"]).tolist():  # gaps make the runs differ in this
             runs = np.flatnonzero(state["since"] == since)
-            members[runs], reports[runs] = self._iterate(state, runs, since, observed, setting)
+            members[runs], found = self._iterate(state, runs, since, observed, setting)
+            for name, array in found.items():
+                blank = np.full((len(members), *array.shape[1:]), np.nan)
+                reports.setdefault(name, blank)[runs] = array
         mean, anomalies = split(members)
         anomalies = self.inflation * (rotated(anomalies, setting.rng) if self.rotate else anomalies)
         analysis = _anchored(assembled(mean, anomalies, setting.space), observed.time)
-        return analysis | dict(zip(self.reports, reports.T, strict=True))
+        return analysis | reports
+
+    def _with_stand_ins(
+        self, forecast: Array, observed: Observed, reruns: Reruns, setting: Setting
+    ) -> Observed:
+        """Match the censored values, at the minimum of the cost if the model or h bends."""
+        centre, linear = self._linearised({"members": forecast}, observed, setting)
+        if not (setting.has_linear_model and observed.is_linear_in(setting.space)):
+            side = observed.side(centre)
+            runs = np.flatnonzero(side.any(axis=1))
+            found = straightened(reruns.misfits(observed, centre), side, runs)
+            linear = linear.where_bent(runs, found)
+        return with_stand_ins(observed, centre, linear)
 
     def _iterate(
         self, state: State, runs: Indices, since: float, observed: Observed, setting: Setting
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, State]:
         """Return the analysis members of `runs` in the method's space, and their `reports`."""
         space, count, identity = setting.space, self.members, np.eye(self.members)
-        mean, anomalies = split(space.to_mixed(state["anchor"][runs]))
-        stretches = list(setting.stretches(since, observed.time)) if observed.time > since else []
-        noises = [model_noise(anomalies, stretch) for _, _, stretch in stretches]
+        reruns = Reruns(state["anchor"][runs], since, observed.time, setting)
+        forecast, observed = state["members"][runs], observed.of_runs(runs)
+        if observed.censored is not None:
+            observed = self._with_stand_ins(forecast, observed, reruns, setting)
         w, T = np.zeros((len(runs), 1, count)), np.tile(identity, (len(runs), 1, 1))
         T_inverse, left = T, np.arange(len(runs))
-        analysis, costs, counts = np.empty_like(anomalies), [], np.empty(len(runs))
+        analysis, costs, counts = np.empty_like(forecast), [], np.empty(len(runs))
+        steps, remaining = np.full((2, len(runs)), np.inf)
         for iteration in range(1, self.iterations + 1):
-            own, members = observed.of_runs(runs[left]), state["members"][runs[left]]
+            own, members = observed.of_runs(left), forecast[left]
             try:
                 if iteration > 1 or setting.problem.model_error is not None:
-                    members = space.to_physical(mean[left] + (w + T) @ anomalies[left])
-                    for stretch, noise in zip(stretches, noises, strict=True):
-                        fitted = None if noise is None else (w + T) @ noise[left]
-                        members = advanced(members, *stretch, fitted)
-                centre, images = split(own.predict(members))
+                    members = reruns.members(w + T, left)
+                predictions = own.predict(members)
             except RunFailure as failure:
                 failure.runs, failure.members = runs[left][failure.runs], None
                 raise
-            if iteration == 1:
-                first = centre[:, 0]  # where R is converted, so that the cost stays the same
+            if iteration == 1:  # where R is converted, so that the cost stays the same
+                first = split(predictions)[0][:, 0]
+            centre, images = split(own.along_lines(math.sqrt(count - 1) * (w + T), predictions))
             Y, d = (
                 own.whiten(each, first[left]) for each in (images, own.values[:, None] - centre)
             )
+            if iteration > PATIENCE and not own.is_linear_in(space):
+                unsettled = steps[left, None, None] > 1
+                Y = np.where(unsettled, T @ reruns.linear_part(T_inverse @ Y, left), Y)
             costs.append(np.zeros(len(runs)))
             costs[-1][left] = ((count - 1) * (w**2).sum(axis=(1, 2)) + (d**2).sum(axis=(1, 2))) / 2
             new_w, new_T = ienkf_step(w, T_inverse, Y, d)
@@ -142,13 +183,18 @@ class IEnKF(ETKF):
             counts[left] = iteration
             T, T_inverse = _with_inverse(new_T)
             step = np.linalg.norm((new_w - w) @ T_inverse, axis=(1, 2)) * math.sqrt(count - 1)
-            going = step > TOLERANCE
+            # If the steps go on shrinking at this rate, the next one is about what remains.
+            remaining[left] = step * np.minimum(step / steps[left], 1.0)
+            steps[left], going = step, step > TOLERANCE
             left, w, T, T_inverse = left[going], new_w[going], T[going], T_inverse[going]
             if not left.size:
                 break
         rises = np.zeros(len(runs))
         rises[left] = (costs[-1] - costs[0])[left]  # of the runs that have not converged
-        return analysis, np.column_stack([counts, rises])
+        reports = {"iterations": counts, "cost_rise": rises}
+        if not self.iterates:
+            return analysis, reports
+        return analysis, with_findings(reports | {"step_error": remaining}, observed)
 
 
 def _anchored(members: Array, time: float) -> State:

@@ -38,12 +38,22 @@ class FullRankFilter(Method):
     def takes_one_step(self) -> bool:
         return self.iterations == 1
 
+    @property
+    def iterates(self) -> bool:
+        return self.iterations > 1
+
+    @property
+    def cure_for_one_step(self) -> str | None:
+        return None if self.iterates else "Pass iterations=20"
+
     def doubts(self, problem: Problem, times: int, details: Mapping[str, Array]) -> Iterator[str]:
         if overshoots := int(np.sum(details.get("cost_rise", 0) > NOTABLE_RISE)):
             yield (
                 f"in {overshoots} of the analyses of {self!r}, {OVERSHOOT}; see "
                 "result.details['cost_rise']. Pass iterations=20"
             )
+        else:
+            yield from super().doubts(problem, times, details)
 
     def propagate(
         self, x: Array, rows: Array, t0: float, t1: float, setting: Setting
@@ -84,9 +94,10 @@ class EKF(FullRankFilter):
         Factor on the standard deviations after each analysis.
     iterations
         The most Gauss-Newton steps in an analysis (chapter "Iterating and smoothing"). One step
-        can overshoot if h is far from linear, and the run then warns. With more, each is halved
-        until the cost falls, and the analysis converges to the median of `Var3D`. `Result.details`
-        then has the "iterations", and whether it "converged" to a tenth of a standard deviation.
+        can overshoot or fall short if h is far from linear, and the run then warns. With more,
+        each is halved until the cost falls, and the analysis converges to the median of `Var3D`.
+        `Result.details` then has the "iterations", and whether it "converged" to a tenth of a
+        standard deviation.
 
     Examples
     --------

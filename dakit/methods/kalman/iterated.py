@@ -9,9 +9,7 @@ from dakit.methods.variational.gauss_newton import minimise
 from dakit.methods.variational.incremental import OuterLoop
 from dakit.methods.variational.window import Stage, WindowCost
 from dakit.models.linear import Persistence
-from dakit.numerics.small_matrices import solve_positive
-from dakit.numerics.square_roots import identity_plus_gram
-from dakit.numerics.stiff import is_stiff, serial_update
+from dakit.numerics.square_roots import update_weights
 from dakit.support.checks import Array
 
 # In analysis standard deviations: where the steps stop, and what may remain without a warning.
@@ -48,10 +46,6 @@ def cost_rise(observed: Observed, predicted: Array, images: Array, analysis: Arr
     """
     d = observed.whiten(observed.values - predicted, predicted)
     r = observed.whiten(observed.values - observed.space.to_mixed(observed.h(analysis)), predicted)
-    Y = observed.whiten(images, predicted)
-    if is_stiff(Y):
-        w = serial_update(Y, d)[0]
-    else:
-        w = solve_positive(identity_plus_gram(Y), Y @ d[..., None])[..., 0]
+    w = update_weights(observed.whiten(images, predicted), d)
     rise = ((w**2).sum(axis=1) + (r**2 - d**2).sum(axis=1)) / 2
     return np.where(np.isnan(rise), np.inf, rise)  # h(xᵃ) has left its domain

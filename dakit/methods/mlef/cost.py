@@ -101,10 +101,15 @@ class EnsembleCost:
             x = np.where(lost[:, None], self.space.to_physical(self.centre[runs]), x)
         predicted, images = self.observed.linearise(x, self.rows[runs], self.space)
         point = self._point(weights, runs, predicted, images)
-        point.cost[lost | ~np.isfinite(images.sum(axis=(1, 2)))] = np.nan
+        point.cost[lost | ~np.isfinite(point.whitened.sum(axis=(1, 2)))] = np.nan
         return point
 
     def _point(self, w: Array, runs: Indices | slice, predicted: Array, images: Array) -> Point:
+        if self.observed.lines is not None:
+            predicted = self.observed.of_runs(runs).along_lines(w[:, None], predicted[:, None])[
+                :, 0
+            ]
+            images = self._with_line_slopes(images, runs)
         error, slope = self.values[runs] - predicted, self.background_slope[runs]
         # A Gaussian method converts R once, at the forecast, so that the cost stays the same.
         residual, whitened = self._whiten(error, runs), self._whiten(images, runs)
@@ -113,6 +118,11 @@ class EnsembleCost:
         linear = (slope * w).sum(axis=1) + error[:, self.logged] @ self.observation_slope
         pull = w + slope - logged @ self.observation_slope
         return Point(w, squares + linear, squares, pull, residual, whitened, logged)
+
+    def _with_line_slopes(self, images: Array, runs: Indices | slice) -> Array:
+        if self.observed.lines is None:
+            return images
+        return self.observed.of_runs(runs).along_lines(np.eye(images.shape[1]), images, origin=0)
 
     def _whiten(self, vectors: Array, runs: Indices | slice) -> Array:
         own = self.observed if isinstance(runs, slice) else self.observed.of_runs(runs)
@@ -137,6 +147,7 @@ class EnsembleCost:
         states = self.space.to_physical(np.concatenate([mixed, mixed + self.rows[runs]], axis=1))
         h = self.observed.h(states)
         images = (h[:, 1:] - h[:, :1]) / self.observed.space.scale(h[:, :1])
+        images = self._with_line_slopes(images, runs)
         if not np.isfinite(images).all():
             everyone = np.zeros((len(self.rows), *images.shape[1:]))
             everyone[runs] = images

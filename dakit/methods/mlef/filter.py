@@ -1,6 +1,6 @@
 """The maximum likelihood ensemble filter of Zupanski (2005), for mixed errors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from dakit.methods.estimates import background_slope, check_estimate
 from dakit.methods.mlef.cost import PRECONDITIONERS, EnsembleCost
 from dakit.methods.mlef.minimiser import Minimum, minimise
 from dakit.methods.observed import Observed
+from dakit.numerics.small_matrices import t
 from dakit.numerics.square_roots import spread_of, triangular_root
 from dakit.support.checks import Array, check_choice, check_integer, check_positive
 
@@ -100,6 +101,10 @@ class MLEF(Method):
         check_positive(self.tolerance, "tolerance")
         check_integer(self.max_iterations, "max_iterations", 1)
 
+    @property
+    def iterates(self) -> bool:
+        return True
+
     def start(self, x0: Array, setting: Setting) -> State:
         if self.members >= x0.shape[1]:
             rows = _shared_out(setting.background_rows(x0), self.members)
@@ -128,16 +133,33 @@ class MLEF(Method):
     def update(self, x: Array, rows: Array, observed: Observed, space: Transform) -> State:
         """Analyse medians `x` (runs, n) with square roots `rows` (runs, k, n) in `space`."""
         iterations, converged = np.zeros(len(x)), np.ones(len(x))
-        for part in _by_kind(observed) if self.sequential else [observed]:
+        parts = _by_kind(observed) if self.sequential else [observed]
+        while parts:
+            part = parts.pop(0)
             cost = EnsembleCost(x, rows, part, space, self.estimate, self.secant)
             kind = self.preconditioner or cost.hessian
             optimum, rows, minimum = mlef_step(cost, kind, self.tolerance, self.max_iterations)
             x = space.to_physical(optimum + self._mode_to_median(rows, space))
             estimate = space.to_physical(optimum)
             space.require(np.stack([x, estimate], axis=1), "the analysis")
+            parts = [self._with_lines_moved(later, minimum, rows, space) for later in parts]
             iterations, converged = iterations + minimum.iterations, converged * minimum.converged
         state = {"x": x, "rows": self.inflation * rows, "estimate": estimate}
         return {**state, "iterations": iterations, "converged": converged}
+
+    def _with_lines_moved(
+        self, observed: Observed, minimum: Minimum, rows: Array, space: Transform
+    ) -> Observed:
+        """Restate `lines` in the weights of the analysis, whose square root is `rows`."""
+        if observed.lines is None:
+            return observed
+        T, slopes = minimum.transform, observed.lines[..., 1:]
+        w = minimum.weights[:, None] + (rows @ background_slope(self.estimate, space))[:, None] @ T
+        origin = observed.lines[..., :1] + slopes @ t(w)
+        return replace(observed, lines=np.concatenate([origin, slopes @ t(T)], axis=2))
+
+    def median_of(self, state: State, setting: Setting) -> Array:
+        return state["x"]
 
     def estimate_of(self, state: State, setting: Setting) -> tuple[Array, Array]:
         return state["estimate"], spread_of(state["rows"])

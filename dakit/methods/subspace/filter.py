@@ -100,6 +100,10 @@ class EKFAUS(Method):
             if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
                 raise ValueError(f"{name} must be True, False or None, but is {value!r}")
 
+    @property
+    def cure_for_one_step(self) -> str:
+        return "Use MLEF, or EKF with iterations=20, in the same space"
+
     def pairs(self, size: int) -> Indices:
         """Return the lines of `interaction_pairs` for a state of `size` components."""
         crowded = self.rank + self.interactions * (self.interactions + 1) // 2 > size

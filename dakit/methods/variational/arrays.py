@@ -285,7 +285,7 @@ def var4d_cost(
     """Return the 4D-Var `Cost` of the state at the problem's start (chapter "Mixed 4D-Var").
 
     All of `observations` form one window. The problem must have no model error. A censored value
-    enters as the ordinary one that stands for it about the background's run.
+    enters as the ordinary one that stands for it, as in `Var4D`.
 
     Examples
     --------

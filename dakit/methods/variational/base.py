@@ -57,6 +57,13 @@ class Variational(Method):
             )
 
     @property
+    def iterates(self) -> bool:
+        return True
+
+    def median_of(self, state: State, setting: Setting) -> Array:
+        return state["origin"]
+
+    @property
     def free_running(self) -> Method:
         """The static covariance stands in for that of a forecast only while cycling."""
         return self if self.carry_covariance else replace(self, carry_covariance=True)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from dakit.methods.base import Setting, State, Window
+from dakit.methods.censoring import with_findings
 from dakit.methods.observed import Observed
 from dakit.methods.variational.base import Variational
 from dakit.methods.variational.window import Stage, WindowCost
@@ -118,8 +119,10 @@ class Var4D(Variational):
         )
         minimum = self.minimum_of(cost)
         return [
-            {**analysis, "interval_start": minimum.path.states[:, k]}
-            for k, analysis in enumerate(self.analyses_of(cost, minimum))
+            with_findings({**analysis, "interval_start": minimum.path.states[:, k]}, stage.observed)
+            for k, (analysis, stage) in enumerate(
+                zip(self.analyses_of(cost, minimum), cost.stages, strict=True)
+            )
         ]
 
 

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dakit.laws.transform import Transform
-from dakit.methods.censoring import Matched, as_ordinary, match
+from dakit.methods.base import _is_linear
+from dakit.methods.censoring import Linearised, Matched, with_stand_ins
 from dakit.methods.estimates import background_slope, observation_slope
+from dakit.methods.misfits import Misfits
 from dakit.methods.observed import Observed
+from dakit.methods.straightening import straightened
 from dakit.methods.variational.cost import cost_step, gradient_step
 from dakit.models.base import Dynamics
 from dakit.numerics.differences import jacobian_from
@@ -53,6 +56,10 @@ class _Term(NamedTuple):
     values: Array
     error_scale: Array
     columns: slice
+
+    def of_runs(self, runs: Indices) -> "_Term":
+        observed = self.observed if self.observed.lines is None else self.observed.of_runs(runs)
+        return _Term(observed, self.values[runs], self.error_scale[runs], self.columns)
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ class WindowCost:
         return cost
 
     def _ordinary_stages(self) -> list[Stage]:
-        """The stages with an ordinary value for each censored one, about the background's run."""
+        """The stages with an ordinary value for each censored one."""
         path, stages = self.run(np.zeros(self.control_slope.shape)), list(self.stages)
         seen = [
             (k, term, term.observed.predict(stages[k].forecast))
@@ -117,10 +124,18 @@ class WindowCost:
             if term is not None
         ]
         side = np.hstack([term.observed.side(predicted) for _, term, predicted in seen])
-        found = match(self.sensitivities(path)[1], -path.misfit, side)
-        for k, term, predicted in seen:
-            own = Matched(*(array[:, term.columns] for array in found))
-            ordinary = replace(as_ordinary(term.observed, predicted, own), strict=True)
+        linear = Linearised.at_forecast(self.sensitivities(path)[1], -path.misfit)
+        straight = all(term.observed.is_linear_in(self.space) for _, term, _ in seen)
+        if not (straight and _is_linear(self.model, self.space)):
+            runs = np.flatnonzero(side.any(axis=1))
+            linear = linear.where_bent(runs, straightened(_WindowMisfits(self), side, runs))
+        found = linear.matched(side)
+        for k, (observed, _, _, columns), predicted in seen:
+            own = linear._replace(
+                images=linear.images[..., columns], innovation=linear.innovation[:, columns]
+            )
+            part = Matched(*(np.asarray(array)[:, columns] for array in found))
+            ordinary = replace(with_stand_ins(observed, predicted, own, part), strict=True)
             stages[k] = stages[k]._replace(observed=ordinary)
         return stages
 
@@ -130,8 +145,8 @@ class WindowCost:
         return self.tangent(path, np.broadcast_to(np.eye(size), (runs, size, size)))
 
     def take(self, runs: Indices) -> "WindowCost":
-        """Return the costs of the listed runs alone; `runs` is increasing."""
-        if len(runs) == len(self.background):
+        """Return the costs of the listed runs alone."""
+        if len(runs) == len(self.background) and (runs == np.arange(len(runs))).all():
             return self
         return replace(
             self,
@@ -141,10 +156,7 @@ class WindowCost:
                 Stage(time, forecast[runs], None, None if error is None else error[runs])
                 for time, forecast, _, error in self.stages
             ],
-            terms=[
-                term and term._replace(values=term.values[runs], error_scale=term.error_scale[runs])
-                for term in self.terms
-            ],
+            terms=[term and term.of_runs(runs) for term in self.terms],
             control_slope=self.control_slope[runs],
             rounding=self.rounding[runs],
         )
@@ -170,7 +182,8 @@ class WindowCost:
             if term is not None:
                 observed, values, scale, columns = term
                 path.predicted[:, columns] = predicted = observed.h(x)
-                difference = observed.space.to_mixed(predicted) - values
+                mixed = observed.space.to_mixed(predicted)
+                difference = observed.along_lines(control[:, None], mixed[:, None])[:, 0] - values
                 path.misfit[:, columns] = observed.errors.whiten(difference / scale)
         cost = cost_step(control, path.misfit, self.control_slope, self.misfit_slope)
         return path._replace(cost=np.where(lost | ~np.isfinite(cost), np.inf, cost))
@@ -223,8 +236,9 @@ class WindowCost:
             if term is not None:
                 observed, _, scale, columns = term
                 seen = observed.h.linearised(path.states[:, k + 1], rows * scales[:, None, k + 1])
-                units = scale * observed.space.scale(path.predicted[:, columns])
-                images[..., columns] = observed.errors.whiten(seen[1] / units[:, None])
+                mixed = seen[1] / observed.space.scale(path.predicted[:, None, columns])
+                mixed = observed.along_lines(directions, mixed, origin=0)
+                images[..., columns] = observed.errors.whiten(mixed / scale[:, None])
         return changes, images
 
     def _advanced(self, x: Array, rows: Array, time: float, stage: Stage) -> Array:
@@ -245,13 +259,17 @@ class WindowCost:
         """Carry `weights` (runs, P) on the misfits back to the control, (runs, m), in one sweep."""
         scales, arrival_scales = self.space.scale(path.states), self.space.scale(path.arrivals)
         times = [self.start, *(stage.time for stage in self.stages)]
+        direct: list[Array] = []
 
         def forcing(k: int, term: _Term | None) -> Array:
             if term is None:
                 return np.zeros(self.background.shape)
             observed, _, scale, columns = term
-            units = scale * observed.space.scale(path.predicted[:, columns])
-            pull = observed.errors.solve(observed.errors.colour(weights[:, columns])) / units
+            pull = observed.errors.solve(observed.errors.colour(weights[:, columns])) / scale
+            if observed.lines is not None:  # which depend on the control itself
+                direct.append((pull[:, None] @ np.nan_to_num(observed.lines[..., 1:]))[:, 0])
+                pull = pull * np.isnan(observed.lines[..., 0])
+            pull = pull / observed.space.scale(path.predicted[:, columns])
             x, h = path.states[:, k + 1], observed.h
             if h.is_linear:
                 return np.asarray(scales[:, k + 1] * h.adjoint(x, pull))
@@ -272,9 +290,26 @@ class WindowCost:
 
         forcings = [forcing(k, term) for k, term in enumerate(self.terms)]
         model_errors = [stage.model_error for stage in self.stages]
-        return gradient_step(forcings, model_adjoint, self.rows, model_errors)
+        return sum(direct, gradient_step(forcings, model_adjoint, self.rows, model_errors))
 
     def gradient(self, path: Path) -> Array:
         """Return the gradient of J with respect to the control, (runs, m), by the adjoint."""
         pulled = self.adjoint(path, path.misfit + self.misfit_slope)
         return path.control + self.control_slope + pulled
+
+
+class _WindowMisfits(Misfits):
+    """The misfits of a window, whose weights are its control."""
+
+    def __init__(self, cost: WindowCost) -> None:
+        runs, size = cost.control_slope.shape
+        self._cost, self.shape = cost, (runs, size, cost.misfit_slope.size)
+        self.root = cost.rows
+
+    def values(self, w: Array, runs: Indices) -> Array:
+        path = self._cost.take(runs).run(w)
+        return np.where(np.isfinite(path.cost)[:, None], path.misfit, np.nan)
+
+    def slopes(self, w: Array, runs: Indices) -> Array:
+        cost = self._cost.take(runs)
+        return cost.sensitivities(cost.run(w))[1]

@@ -12,6 +12,7 @@ from dakit.models.linear import Persistence
 from dakit.models.runge_kutta import RungeKutta
 from dakit.problem.operators import as_operator, observed_components
 from dakit.problem.statement import TimeVarying
+from dakit.running.long_runs import long_run_doubts
 from dakit.running.record import Record
 from dakit.support.checks import Array
 from dakit.support.failures import ConvergenceWarning, warn, warn_if_misordered
@@ -29,7 +30,11 @@ def warn_of_doubts(result: Record, first: int) -> None:
     with np.errstate(all="ignore"):
         _warn_of_columns(result)
         warn_of_gaps(result, first, result)
-        for message in (*method_doubts(result), *_unstable_steps(result)):
+        for message in (
+            *method_doubts(result),
+            *_unstable_steps(result),
+            *long_run_doubts(result, first),
+        ):
             warn(message)
         _warn_of_flat_operator(result, first)
     _warn_if_stalled(result, first)

@@ -90,6 +90,7 @@ def test_mixed_etkf_finds_the_posterior_median():
 
 
 @pytest.mark.parametrize("make", FILTERS)
+@pytest.mark.filterwarnings("ignore:.*too much for one step")
 def test_only_the_mixed_update_keeps_members_within_their_bounds(make):
     prior = dk.Errors([1.0, 1.0], lognormal=[0], reverse_lognormal={1: 2.0})
     problem = dk.Problem(dk.Persistence(), [1.0, 1.0], prior, 0.3, dk.Errors(0.1))

@@ -64,8 +64,8 @@ def test_it_warns_if_its_iterations_end_in_an_overshoot():
     problem = dk.Problem(dk.Persistence(), [0.1], dk.Errors(2.0, lognormal=[0]), 0.01)
     seen = dk.Observations([0], [3.0])
     with pytest.warns(dk.AssimilationWarning, match="iterations ran out"):
-        assert dk.assimilate(problem, dk.IEnKF(20, mixed=True), seen).analysis > 10
-    mended = dk.assimilate(problem, dk.IEnKF(20, iterations=100, mixed=True), seen)
+        assert dk.assimilate(problem, dk.IEnKF(20, iterations=3, mixed=True), seen).analysis > 10
+    mended = dk.assimilate(problem, dk.IEnKF(20, iterations=20, mixed=True), seen)
     assert_allclose(mended.analysis, 3, atol=0.05)
     assert mended.details["cost_rise"] == 0
 

@@ -1,0 +1,187 @@
+"""Where to replace a curved h by a straight line, when some readings are only limits.
+
+The tangent at the forecast can be far from h where the posterior lies. So the cost, with -ln Φ for
+each censored value, is minimised first. `side` (runs, P) is -1 for a value below its limit, 1 for
+one above it and otherwise 0, so that ``side * r`` is the margin by which a prediction keeps to its
+limit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dakit.methods.censoring import FAR_TAIL, Linearised, censored_step, log_probability
+from dakit.methods.misfits import Misfits
+from dakit.numerics.square_roots import spread_of, update_weights
+from dakit.numerics.stiff import serial_update
+from dakit.support.checks import Array, Indices, Mask
+
+# In analysis standard deviations: where the steps stop, and what may remain without a warning.
+TOLERANCE, NEAR_ENOUGH = 1e-3, 0.1
+MOST_STEPS, HALVINGS, SUFFICIENT_DECREASE = 100, 30, 0.1
+# How many standard deviations from the minimum a limit is looked for, and in how many bisections.
+REACHES, BISECTIONS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0), 5
+# A prediction this many error deviations on the wrong side may be caught in a local minimum.
+BROKEN, LEAPS = 3.0, (-8.0, -6.0, -4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0)
+# Lines that agree to this share of their slope are one line, up to the noise of differences.
+STRAIGHT = 1e-5
+
+
+def censored_cost(w: Array, r: Array, side: Array) -> Array:
+    """The cost with a term -ln Φ for each censored value, :eq:`eq-lim-cost`.
+
+    `w` (runs, m) are the weights, and `r` (runs, P) the misfits in units of the errors.
+    """
+    J_o = np.where(side == 0, r**2 / 2, -log_probability(side * r))
+    return np.asarray((w**2).sum(axis=1) / 2 + J_o.sum(axis=1))
+
+
+class _Point(NamedTuple):
+    """Weights (runs, m), with the misfits (runs, P) and their slopes (runs, m, P) there."""
+
+    w: Array
+    r: Array
+    G: Array
+
+    def tangent(self) -> tuple[Array, Array]:
+        """The images and the innovation of the linear problem that agrees with this point."""
+        return self.G, (self.w[:, None] @ self.G)[:, 0] - self.r
+
+
+def straightened(
+    misfits: Misfits, side: Array, runs: Indices, tolerance: float = TOLERANCE
+) -> Linearised:
+    """Linearise the misfits of the listed runs at the minimum of `censored_cost`."""
+    w = np.zeros((len(runs), misfits.shape[1]))
+    if not runs.size:
+        return Linearised.at_forecast(np.zeros((0, *misfits.shape[1:])), side[runs])
+    side, start = side[runs], _Point(w, misfits.tried(w, runs), misfits.slopes(w, runs))
+    point = _Point(*(array.copy() for array in start))
+    converged = _descend(misfits, side, runs, point, np.arange(len(runs)), tolerance)
+    leapt = _leap(misfits, side, runs, point)
+    converged[leapt] = _descend(misfits, side, runs, point, leapt, tolerance)
+    (G, d), (first_G, first_d) = _with_chords(misfits, side, runs, point).tangent(), start.tangent()
+    change = np.abs(d - first_d) + np.linalg.norm(G - first_G, axis=1)
+    size = 1 + np.abs(first_d) + np.linalg.norm(first_G, axis=1)
+    return Linearised(G, d, (change > STRAIGHT * size).any(axis=1), converged)
+
+
+def _newton_step(point: _Point, side: Array) -> tuple[Array, Array]:
+    """Return the Gauss-Newton step, and its length in analysis standard deviations."""
+    # The parabola that touches -ln Φ is the equivalent observation of a forecast with no error.
+    d, R = censored_step(side * point.r, np.ones(side.shape))
+    weight, d = np.where(side == 0, 1.0, R**-0.5), np.where(side == 0, -point.r, -side * d)
+    weight = np.where(side * point.r > FAR_TAIL, 0.0, weight)  # a limit that is sure to be kept
+    G = point.G * weight[:, None]
+    step = update_weights(G, weight * d + (point.w[:, None] @ G)[:, 0]) - point.w
+    return step, np.sqrt((step**2).sum(axis=1) + ((step[:, None] @ G) ** 2).sum(axis=(1, 2)))
+
+
+def _descend(
+    misfits: Misfits, side: Array, runs: Indices, point: _Point, listed: Indices, tolerance: float
+) -> Mask:
+    """Move the `listed` rows of `point` to their minima, and return whether each has arrived."""
+    distance = np.full(len(runs), np.inf)
+    left = listed[np.isfinite(point.r.sum(axis=1) + point.G.sum(axis=(1, 2)))[listed]]
+    for _ in range(MOST_STEPS):
+        if not left.size:
+            break
+        step, distance[left] = _newton_step(_Point(*(array[left] for array in point)), side[left])
+        far = distance[left] > tolerance
+        waiting, step, fraction = left[far], step[far], 1.0
+        left, cost = waiting, censored_cost(point.w[waiting], point.r[waiting], side[waiting])
+        for _ in range(HALVINGS):
+            w = point.w[waiting] + fraction * step
+            r = misfits.tried(w, runs[waiting])
+            gain = cost - censored_cost(w, r, side[waiting])
+            good = gain > SUFFICIENT_DECREASE * fraction * distance[waiting] ** 2
+            point.w[waiting[good]], point.r[waiting[good]] = w[good], r[good]
+            waiting, step, cost, fraction = waiting[~good], step[~good], cost[~good], fraction / 2
+            if not waiting.size:
+                break
+        if (left := np.setdiff1d(left, waiting) if waiting.size else left).size:
+            left = _renew_slopes(misfits, runs, point, left)
+    return distance[listed] < max(NEAR_ENOUGH, tolerance)
+
+
+def _renew_slopes(misfits: Misfits, runs: Indices, point: _Point, listed: Indices) -> Indices:
+    """Differentiate at the `listed` rows, and return those that have a derivative."""
+    G = misfits.slopes(point.w[listed], runs[listed])
+    finite = np.isfinite(G).all(axis=(1, 2))
+    point.G[listed[finite]] = G[finite]
+    return np.asarray(listed[finite])
+
+
+def _directions(point: _Point, side: Array, rows: Indices, columns: Indices) -> Array:
+    """For each listed value, the step of one standard deviation that most widens its margin.
+
+    The standard deviations are those that the ordinary values leave.
+    """
+    slopes = side[rows, columns, None] * point.G[rows, :, columns]
+    ordinary = side == 0
+    if not (seen := ordinary[rows].any(axis=0)).any():
+        return _per_length(slopes, slopes)
+    images = np.nan_to_num(point.G * ordinary[:, None])[..., seen]
+    root = serial_update(images, np.zeros(images[:, 0].shape))[1]
+    root = root if len(root) == 1 else root[rows]
+    image = (root @ slopes[..., None]).swapaxes(1, 2)
+    return _per_length((image @ root)[:, 0], image[:, 0])
+
+
+def _per_length(vectors: Array, others: Array) -> Array:
+    length = np.linalg.norm(others, axis=1, keepdims=True)
+    return np.asarray(vectors / np.where(length > 0, length, 1.0))
+
+
+def _leap(misfits: Misfits, side: Array, runs: Indices, point: _Point) -> Indices:
+    """Move the rows that break a limit to any lower cost along a line, and return those rows."""
+    margins = side * point.r
+    if not (rows := np.flatnonzero((margins < -BROKEN).any(axis=1))).size:
+        return rows
+    along = _directions(point, side, rows, margins[rows].argmin(axis=1))
+    if (flat := ~along.any(axis=1)).any():  # h gives no hint, so move every component together
+        root = misfits.root[runs[rows[flat]]]
+        together = np.nansum(root / spread_of(root)[:, None], axis=2)
+        along[flat, : root.shape[1]] = _per_length(together, together)
+    origin, leapt = point.w[rows], np.zeros(len(rows), dtype=bool)
+    for length in LEAPS:
+        w = origin + length * along
+        r = misfits.tried(w, runs[rows])
+        lower = censored_cost(w, r, side[rows]) < censored_cost(
+            point.w[rows], point.r[rows], side[rows]
+        )
+        point.w[rows[lower]], point.r[rows[lower]] = w[lower], r[lower]
+        leapt |= lower
+    return _renew_slopes(misfits, runs, point, rows[leapt]) if leapt.any() else rows[leapt]
+
+
+def _with_chords(misfits: Misfits, side: Array, runs: Indices, point: _Point) -> _Point:
+    """Turn the tangent of each limit that is kept into the chord to where h meets that limit.
+
+    Such a limit cuts off a tail of the posterior, and the tangent would misplace the cut.
+    """
+    rows, columns = np.nonzero(side * point.r > 0)
+    if not rows.size:
+        return point
+    towards, sign = -_directions(point, side, rows, columns), side[rows, columns]
+    margin = sign * point.r[rows, columns]
+    inside, beyond = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    chord = tangent = sign * (towards * point.G[rows, :, columns]).sum(axis=1)
+    chord = chord.copy()
+
+    def look(at: Indices, reach: Array) -> None:
+        r = misfits.tried(point.w[rows[at]] + reach[:, None] * towards[at], runs[rows[at]])
+        there = sign[at] * r[np.arange(len(at)), columns[at]]
+        inside[at] = np.where(there > 0, reach, inside[at])
+        beyond[at] = np.where(there > 0, beyond[at], reach)
+        chord[at] = np.where(np.isfinite(there), (there - margin[at]) / reach, chord[at])
+
+    for reach in REACHES:
+        at = np.flatnonzero(np.isinf(beyond))
+        look(at, np.full(len(at), reach))
+    at = np.flatnonzero(np.isfinite(beyond) & (np.abs(chord - tangent) > -STRAIGHT * tangent))
+    for _ in range(BISECTIONS):
+        look(at, (inside[at] + beyond[at]) / 2)
+    G = point.G.copy()
+    G[rows, :, columns] *= np.where(tangent < 0, np.maximum(chord / tangent, 0.0), 1.0)[:, None]
+    return point._replace(G=G)
