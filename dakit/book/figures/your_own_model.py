@@ -72,3 +72,23 @@ def oxygen_panels(results: Mapping[str, Result]) -> Figure:
         ax.set_title(title)
     _legend(fig, axes[0])
     return fig
+
+
+def outage(hourly: Result) -> Figure:
+    """The oxygen of a result with hourly rows, over the three days round the probe's outage."""
+    fig, ax = subplots(height=2.6)
+    shown, colour = np.abs(hourly.times - 5.5) <= 1.5, COLOURS["MXKF"]
+    days, (lower, upper) = hourly.times[shown], hourly.interval()
+    ax.fill_between(days, lower[shown, 1], upper[shown, 1], color=colour, alpha=0.25, lw=0)
+    label = "smoothed, with 95% interval"
+    ax.plot(days, hourly.analysis[shown, 1], color=colour, lw=1.3, label=label)
+    ax.plot(days, hourly.observations.values[shown, 1], ".", color="black", ms=5, label="measured")
+    ax.set(xlabel="days since 3 June", ylabel=_LABELS[1], xlim=(4, 7))
+    _legend(fig, ax)
+    return fig
+
+
+def widest_near_outage(hourly: Result) -> float:
+    """The time at which the interval that `outage` draws is widest."""
+    shown = np.abs(hourly.times - 5.5) <= 1.5
+    return float(hourly.times[shown][hourly.spread[shown, 1].argmax()])
