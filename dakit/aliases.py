@@ -68,6 +68,7 @@ MOVED = {
     "reading.times": "reading.times reading.order",
     "recorder": "running.recorder running.record",
     "result": "running.result running.record running.cycle",
+    "running.scalar": "running.linear",
     "simulation": "running.simulation",
     "tangent": "problem.tangent",
     "trajectories": "running.trajectories",

@@ -93,6 +93,15 @@ def linear_series(
     return Series(*({"x": x[:, i].copy(), "rows": rows[:, i].copy()} for i in (0, 1)))
 
 
+def scalar_series(
+    method: Method, setting: Setting, start: Checkpoint, times: Array, observed: Observed
+) -> Series | None:
+    """`linear_series` for any problem, under the name that it had for one variable."""
+    if not is_small_and_linear(method, setting, observed):
+        return None
+    return linear_series(method, setting, start, times, observed)
+
+
 def _has_the_loops_roots(method: Method, setting: Setting, found: Filtered) -> bool:
     """Whether these are the very roots that the loop would find, among the many of a covariance."""
     if found.ratio > STIFF_RATIO:

@@ -11,7 +11,6 @@ from dakit.methods.observed import Observed
 from dakit.problem.observations import Observations
 from dakit.problem.screening import censored_sides, impossible_values, require_uncorrelated_limits
 from dakit.problem.statement import Problem
-from dakit.running import scalar  # noqa: F401 (released as an attribute of this package)
 from dakit.running.cycle import Checkpoint, Listener, TimeLoop
 from dakit.running.doubts import method_doubts
 from dakit.running.linear import is_small_and_linear, linear_series
