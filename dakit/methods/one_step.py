@@ -12,7 +12,7 @@ from dakit.laws.transform import Transform
 from dakit.methods.censoring import match
 from dakit.methods.misfits import OneTime
 from dakit.methods.observed import Observed
-from dakit.methods.straightening import straightened
+from dakit.methods.straightening import ROUGH, straightened
 from dakit.numerics.square_roots import spread_of, thinned, update_weights
 from dakit.numerics.stiff import serial_update
 from dakit.support.checks import Array, Indices
@@ -23,7 +23,6 @@ DOUBTED_SHARES = {NOTABLE: 0.25, 1.0: 0.1, GROSS: 0.02, 10.0: 0.0}
 # Iterating costs more than the step, so it is done only where h leaves the step's line by this many
 # error deviations. After the first times that is every few times, unless h leaves it grossly.
 OFF_THE_LINE, FIRST_TIMES, EVERY = 0.1, 10, 10
-TOLERANCE = 0.05
 
 
 def step_errors(
@@ -66,7 +65,7 @@ def step_errors(
     if not (runs := np.flatnonzero(due & suspect | (off > GROSS))).size:
         return errors
     try:
-        found = straightened(OneTime(x, rows, observed, predicted, space), side, runs, TOLERANCE)
+        found = straightened(OneTime(x, rows, observed, predicted, space), side, runs, ROUGH)
     except (ArithmeticError, IndexError, ValueError):  # The run must not be lost to its check.
         errors[runs] = np.nan
         return errors

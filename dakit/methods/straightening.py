@@ -16,15 +16,25 @@ from dakit.numerics.square_roots import spread_of, update_weights
 from dakit.numerics.stiff import serial_update
 from dakit.support.checks import Array, Indices, Mask
 
-# In analysis standard deviations: where the steps stop, and what may remain without a warning.
-TOLERANCE, NEAR_ENOUGH = 1e-3, 0.1
-MOST_STEPS, HALVINGS, SUFFICIENT_DECREASE = 100, 30, 0.1
+# How many analysis standard deviations from the minimum a search may end without a warning.
+NEAR_ENOUGH = 0.1
+HALVINGS, SUFFICIENT_DECREASE = 30, 0.1
 # How many standard deviations from the minimum a limit is looked for, and in how many bisections.
 REACHES, BISECTIONS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0), 5
 # A prediction this many error deviations on the wrong side may be caught in a local minimum.
 BROKEN, LEAPS = 3.0, (-8.0, -6.0, -4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0)
 # Lines that agree to this share of their slope are one line, up to the noise of differences.
 STRAIGHT = 1e-5
+
+
+class Effort(NamedTuple):
+    """When a search stops: after `steps`, or within `tolerance` analysis standard deviations."""
+
+    steps: int
+    tolerance: float
+
+
+THOROUGH, ROUGH = Effort(100, 1e-3), Effort(12, 0.05)
 
 
 def censored_cost(w: Array, r: Array, side: Array) -> Array:
@@ -49,7 +59,7 @@ class _Point(NamedTuple):
 
 
 def straightened(
-    misfits: Misfits, side: Array, runs: Indices, tolerance: float = TOLERANCE
+    misfits: Misfits, side: Array, runs: Indices, effort: Effort = THOROUGH
 ) -> Linearised:
     """Linearise the misfits of the listed runs at the minimum of `censored_cost`."""
     w = np.zeros((len(runs), misfits.shape[1]))
@@ -57,9 +67,9 @@ def straightened(
         return Linearised.at_forecast(np.zeros((0, *misfits.shape[1:])), side[runs])
     side, start = side[runs], _Point(w, misfits.tried(w, runs), misfits.slopes(w, runs))
     point = _Point(*(array.copy() for array in start))
-    converged = _descend(misfits, side, runs, point, np.arange(len(runs)), tolerance)
+    converged = _descend(misfits, side, runs, point, np.arange(len(runs)), effort)
     leapt = _leap(misfits, side, runs, point)
-    converged[leapt] = _descend(misfits, side, runs, point, leapt, tolerance)
+    converged[leapt] = _descend(misfits, side, runs, point, leapt, effort)
     (G, d), (first_G, first_d) = _with_chords(misfits, side, runs, point).tangent(), start.tangent()
     change = np.abs(d - first_d) + np.linalg.norm(G - first_G, axis=1)
     size = 1 + np.abs(first_d) + np.linalg.norm(first_G, axis=1)
@@ -78,16 +88,16 @@ def _newton_step(point: _Point, side: Array) -> tuple[Array, Array]:
 
 
 def _descend(
-    misfits: Misfits, side: Array, runs: Indices, point: _Point, listed: Indices, tolerance: float
+    misfits: Misfits, side: Array, runs: Indices, point: _Point, listed: Indices, effort: Effort
 ) -> Mask:
     """Move the `listed` rows of `point` to their minima, and return whether each has arrived."""
     distance = np.full(len(runs), np.inf)
     left = listed[np.isfinite(point.r.sum(axis=1) + point.G.sum(axis=(1, 2)))[listed]]
-    for _ in range(MOST_STEPS):
+    for _ in range(effort.steps):
         if not left.size:
             break
         step, distance[left] = _newton_step(_Point(*(array[left] for array in point)), side[left])
-        far = distance[left] > tolerance
+        far = distance[left] > effort.tolerance
         waiting, step, fraction = left[far], step[far], 1.0
         left, cost = waiting, censored_cost(point.w[waiting], point.r[waiting], side[waiting])
         for _ in range(HALVINGS):
@@ -101,7 +111,7 @@ def _descend(
                 break
         if (left := np.setdiff1d(left, waiting) if waiting.size else left).size:
             left = _renew_slopes(misfits, runs, point, left)
-    return distance[listed] < max(NEAR_ENOUGH, tolerance)
+    return distance[listed] < NEAR_ENOUGH
 
 
 def _renew_slopes(misfits: Misfits, runs: Indices, point: _Point, listed: Indices) -> Indices:

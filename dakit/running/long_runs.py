@@ -21,7 +21,7 @@ SHORTEST, LONGEST, MOST_SUSPECTS = 3, 200, 3
 NARROW = 0.75
 # If one forecast keeps less correlation than this, model error blurs the edge as fast as it forms.
 LONG_MEMORY = 0.8
-SPACING, SAMPLES = 0.025, 48
+SPACING, SAMPLES, PROBES = 0.025, 48, 4
 GRID = SPACING * np.arange(-800, 801)
 
 
@@ -38,8 +38,10 @@ def long_run_doubts(result: Record, first: int) -> Iterator[str]:
         ends += np.arange(len(result.times))[:, None] // cycle
     for run, j, steps in _suspects(z, S, ends, first):
         record = z[run, steps, j], S[run, steps, j], sides[run, steps, j]
-        middle = len(steps) // 2
-        memory = _memory(result, run, j, *steps[middle - 1 : middle + 1])
+        memory = 1.0  # the least of a few intervals, since one upset can blur the edge
+        for k in np.unique(np.arange(PROBES) * (len(steps) - 1) // PROBES):
+            if memory > LONG_MEMORY:
+                memory = np.minimum(memory, _memory(result, run, j, *steps[k : k + 2]))
         if not memory > LONG_MEMORY:
             continue
         # Inflation widens the filter's Gaussian after each cycle, and not the exact density.

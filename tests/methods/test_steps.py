@@ -32,6 +32,7 @@ USERS = {
     "interaction_step": [dk.EKFAUS(2, interactions=1)],
     "bred_forecast": [dk.EKFAUS(2, interactions=1, breeding=True)],
     "censored_step": [dk.EKF(), dk.MXKF(), dk.ETKF(9), dk.MLEF(3), dk.EKFAUS(2)],
+    "censored_cost": [dk.EKF(iterations=9), dk.Var3D(), dk.Var4D(2), dk.MLEF(3), dk.IEnKF(9)],
     "iterated_step": [dk.EKF(iterations=5), dk.MXKF(iterations=5)],
     "smoother_step": [dk.EKF(), dk.MXKF(), dk.ETKF(9)],
     "ienkf_step": [dk.IEnKF(9)],
@@ -50,7 +51,7 @@ def test_the_methods_run_the_step(name):
     step = pkgutil.resolve_name(name)
     problem = dk.Problem(EXACT, [-5.9, -5.0, 24.0], ERRORS, ERRORS, h=lambda x: x + x**2 / 30)
     _, observations = dk.simulate(problem, [0.1, 0.2])
-    if step.__name__ == "censored_step":
+    if step.__name__.startswith("censored"):
         observations = dk.Observations(observations.times, observations.values, above=30)
     for method in USERS[step.__name__]:
         called = set()
