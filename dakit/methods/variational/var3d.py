@@ -57,6 +57,10 @@ class Var3D(Variational):
     to analysis, that the tangent linear model at the background missed. It is 0 for a linear
     problem; near 1, a single outer loop is worthless. The minimum found may be a local one.
 
+    If h is curved and some values are censored, the cost is first minimised with -ln Φ for each,
+    and h is replaced by a line there (chapter "Zeros, limits and bounds"). The analysis then has
+    the moments of that linear problem, and the details describe its solution.
+
     Examples
     --------
     >>> import dakit as dk

@@ -50,7 +50,8 @@ class Var4D(Variational):
     Notes
     -----
     The innovations within a window share one background, so they are correlated, and
-    `Result.log_likelihood` is the likelihood of the series only if `window` is 1.
+    `Result.log_likelihood` is the likelihood of the series only if `window` is 1. Censored
+    values are treated as in `Var3D`, with the model as part of h.
 
     Examples
     --------
