@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 import dakit as dk
+from dakit.running import simulation
 
 SIZE = 1e-13
 
 
 def nudge_starts(seed: int) -> None:
-    """From now on, nudge the state given to a `Problem`, a model or `lyapunov`."""
+    """From now on, nudge the state given to a `Problem`, a model, `simulate` or `lyapunov`."""
     # One factor for each component, so that two routes from one start still share it.
     factors = 1 + SIZE * np.random.default_rng(seed).uniform(-1, 1, 64)
 
@@ -23,13 +24,14 @@ def nudge_starts(seed: int) -> None:
         @functools.wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
             bound = signature.bind(*args, **kwargs)
-            start = bound.arguments[argument]
-            bound.arguments[argument] = start * np.resize(factors, np.shape(start)[-1:] or 1)
+            if (start := bound.arguments[argument]) is not None:
+                bound.arguments[argument] = start * np.resize(factors, np.shape(start)[-1:] or 1)
             return function(*bound.args, **bound.kwargs)
 
         return call
 
     starts = [(dk.Problem, "__init__", "x0"), (dk, "lyapunov", "x0")]
     starts += [(dk.Dynamics, "advance", "x"), (dk.Dynamics, "trajectory", "x")]
+    starts += [(simulation, "_true_start", "x_true")]
     for owner, name, argument in starts:
         setattr(owner, name, nudged(getattr(owner, name), argument))
