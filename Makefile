@@ -48,8 +48,9 @@ test-without-numba: $(INSTALLED) ## Test dakit on plain NumPy
 	DAKIT_NUMBA=0 $(BIN)/pytest -q -n auto --maxprocesses 8 dakit tests \
 		--ignore tests/book --ignore tests/browser --ignore tests/tools
 
-test-release: $(INSTALLED) ## Install dakit afresh; run the handouts and released notebooks
+test-release: $(INSTALLED) ## Test fresh installs, released notebooks and the oldest versions
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist load -m release tests
+	$(BIN)/python -m tools.oldest
 
 test-rounding: $(INSTALLED) ## Run the notebooks under the BLAS kernels of two other processors
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist load -m rounding tests/tools

@@ -7,8 +7,12 @@ import platform
 from importlib import metadata
 
 import numpy as np
-from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 from threadpoolctl import threadpool_info, threadpool_limits
+
+try:
+    from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
+except ImportError:  # NumPy 1
+    from numpy.core._multiarray_umath import __cpu_dispatch__, __cpu_features__  # type: ignore
 
 KEY = "arithmetic"  # in a notebook's metadata
 

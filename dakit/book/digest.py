@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection, QuadMesh
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation
@@ -117,7 +117,10 @@ def _drawn_series(axes: Any) -> Iterator[tuple[str, Series]]:
             yield "arrow", _coordinates(vars(patch)["_posA_posB"])
         else:
             outline = patch.get_patch_transform().transform_path(patch.get_path())
-            yield "patch", _coordinates(_vertices([outline]))
+            corners = _vertices([outline])
+            if isinstance(patch, Polygon) and patch.get_data_transform() is not axes.transData:
+                corners = np.roll(corners[::-1], 1, axis=0)  # a span, before Matplotlib 3.9
+            yield "patch", _coordinates(corners)
     for text in axes.texts:
         if isinstance(text, Annotation) and text.arrow_patch and text.xycoords == "data":
             x, y = text.xy

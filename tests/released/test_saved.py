@@ -16,6 +16,9 @@ from dakit.sweeps.content import digest
 from tools.release_cases import FIELDS, SAVED_TIMES, cases, runs, settings, swept
 
 current_runs = functools.cache(runs)
+opens_pickles = pytest.mark.skipif(
+    np.__version__ < "2", reason="NumPy 1 cannot open the generators that NumPy 2 pickles"
+)
 
 
 def assert_agrees(name, result, released):
@@ -30,6 +33,7 @@ def test_analyses_and_their_random_numbers(name, entry):
     assert_agrees(name, current_runs()[name], entry)
 
 
+@opens_pickles
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_pickled_results_open_whole_and_go_on(release):
     analyses = json.loads((release / "analyses.json").read_text(encoding="utf-8"))
@@ -82,6 +86,7 @@ def test_studies_keep_their_columns(name, entry):
     assert set(entry) <= set(all_studies()[name].load())
 
 
+@opens_pickles
 def test_pickled_results_can_be_smoothed(release):
     result = pickle.loads((release / "results.pickle").read_bytes())["MXKF() with model error"]
     assert (dk.smooth(result).spread[0] < result.spread[0]).all()

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import venv
@@ -42,11 +41,6 @@ def run(*command, cwd):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
-
-
-def wheel(folder):
-    run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
-    return next(folder.glob("*.whl"))
 
 
 def environment_with(requirement, folder):
@@ -113,13 +107,3 @@ def test_a_handout_runs_alone(path):
     printed = "".join(o.get("text", "") for c in cells.code_cells(notebook) for o in c.outputs)
     assert "Not attempted yet" in printed
     assert list(execute.false_statements(notebook)) == []
-
-
-@pytest.mark.skipif(sys.version_info >= (3, 13), reason="those versions have no wheels for it")
-def test_dates_on_the_oldest_libraries(tmp_path):
-    venv.create(tmp_path / "env", with_pip=True)
-    python = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
-    packages = [wheel(tmp_path), "pytest", "pandas==2.1.*", "numpy==1.26.*"]
-    run(python, "-m", "pip", "install", "--quiet", "--no-compile", *packages, cwd=tmp_path)
-    shutil.copy(ROOT / "tests" / "support" / "test_dates.py", tmp_path)
-    assert " passed" in run(python, "-m", "pytest", "test_dates.py", cwd=tmp_path)
