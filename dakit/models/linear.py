@@ -1,15 +1,18 @@
 """Linear models, on which the Kalman filter is exact."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dakit.models.base import Dynamics
+from dakit.models.overrides import FIRST_DERIVATIVES, UnlessReplaced, built_in
 from dakit.support.checks import Array, as_finite, check_positive, read_only
 from dakit.support.steps import step_margin
 
 
+@built_in
 class Persistence(Dynamics):
     """The state does not change. With model error it is a random walk, the local level model.
 
@@ -19,7 +22,7 @@ class Persistence(Dynamics):
     array([1., 2.])
     """
 
-    has_adjoint = True
+    has_adjoint: Any = UnlessReplaced(True, FIRST_DERIVATIVES)
 
     def advance_batch(
         self, x: Array, t0: float, t1: float, values: Mapping[str, Array] | None = None
@@ -27,15 +30,20 @@ class Persistence(Dynamics):
         return x.copy()
 
     def tangent_batch(self, x: Array, rows: Array, t0: float, t1: float) -> tuple[Array, Array]:
+        if not self.has_adjoint:
+            return super().tangent_batch(x, rows, t0, t1)
         return x.copy(), rows.copy()
 
     def adjoint_batch(self, x: Array, rows: Array, t0: float, t1: float) -> Array:
+        if not self.has_adjoint:
+            return super().adjoint_batch(x, rows, t0, t1)
         return rows.copy()
 
     def __repr__(self) -> str:
         return "Persistence()"
 
 
+@built_in
 class LinearModel(Dynamics):
     """The state is multiplied by `matrix` (n, n) once every `dt` units of time.
 
@@ -45,7 +53,7 @@ class LinearModel(Dynamics):
     array([6., 2.])
     """
 
-    has_adjoint = True
+    has_adjoint: Any = UnlessReplaced(True, FIRST_DERIVATIVES)
 
     def __init__(self, matrix: ArrayLike, dt: float = 1.0) -> None:
         self.matrix = read_only(np.atleast_2d(as_finite(matrix, "matrix")))
@@ -70,10 +78,14 @@ class LinearModel(Dynamics):
         return x @ self._propagator(t0, t1).T
 
     def tangent_batch(self, x: Array, rows: Array, t0: float, t1: float) -> tuple[Array, Array]:
+        if not self.has_adjoint:
+            return super().tangent_batch(x, rows, t0, t1)
         transposed = self._propagator(t0, t1).T
         return x @ transposed, rows @ transposed
 
     def adjoint_batch(self, x: Array, rows: Array, t0: float, t1: float) -> Array:
+        if not self.has_adjoint:
+            return super().adjoint_batch(x, rows, t0, t1)
         return rows @ self._propagator(t0, t1)
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from dakit.laws.transform import Transform
 from dakit.models.base import Dynamics
 from dakit.models.linear import LinearModel
 from dakit.problem.operators import Matrix, Operator, as_operator, output_size
+from dakit.problem.varying_error import mean_errors
 from dakit.support.callbacks import check_signature
 from dakit.support.checks import (
     Array,
@@ -27,6 +28,9 @@ from dakit.support.checks import (
 from dakit.support.failures import warn_if_misordered
 from dakit.support.steps import snapped, step_count
 
+# A changing model error is first asked for four times to a panel.
+PANELS_TO_A_STEP, PANELS_TO_AN_INTERVAL = 2, 10
+
 
 @dataclass(frozen=True)
 class TimeVarying:
@@ -35,7 +39,8 @@ class TimeVarying:
     ``at(t)`` returns whatever that argument of `Problem` accepts. An instrument is asked for at
     the observation times, and need not be defined where nothing is observed; what it would have
     predicted is then NaN. The number of quantities stays the same; NaN marks absent ones. Model
-    error is asked for at the middle of each stretch of time after which it is added.
+    error is averaged over each stretch of time after which it is added. A pulse is found if it
+    lasts a thirtieth of an interval between observations, or a sixth of a `model_error_step`.
 
     Examples
     --------
@@ -66,7 +71,7 @@ def checked_instruments(h: Any, observation_error: Any, x: Array) -> Instruments
     if errors.is_singular:
         raise ValueError(
             "observation_error is singular: it must be positive definite. "
-            "Give an exact observation a tiny variance, such as 1e-20"
+            "Give an exact observation a small variance, such as 1e-10 times that of its forecast"
         )
     return Instruments(operator, errors)
 
@@ -98,7 +103,9 @@ class Problem:
         The longest stretch of time after which model error is added, to be carried on by the
         model. Make it short beside the model's time scales. A `LinearModel` uses its own `dt`.
         Otherwise the default adds it once between observation times, so that the model does not
-        act on it within a gap; a run warns where that matters.
+        act on it. A run warns if splitting an interval changes a forecast's spread by a quarter; a
+        step as long as the intervals says that one lump is meant. The model is called once for
+        each stretch, so a run also warns if that changes its forecast.
 
     Examples
     --------
@@ -191,11 +198,12 @@ class Problem:
             begin, end = t0 + i * step, t1 if i + 1 == count else t0 + (i + 1) * step
             errors = self.model_error
             if isinstance(errors, TimeVarying):
-                middle = (begin + end) / 2
-                given = errors.at(middle)
-                name = f"model_error at time {middle:g}"
-                errors = self._state_errors(0.0 if given is None else given, name)
+                panels = PANELS_TO_A_STEP if self.noise_step else PANELS_TO_AN_INTERVAL
+                errors = mean_errors(errors.at, self._model_error_of, begin, end, panels)
             yield begin, end, errors
+
+    def _model_error_of(self, given: Any, time: float) -> Errors:
+        return self._state_errors(0.0 if given is None else given, f"model_error at time {time:g}")
 
     def instruments(
         self, times: Array, needed: Mask | None = None, law: Transform | None = None

@@ -13,7 +13,7 @@ from dakit.methods.base import Method, Setting, State
 from dakit.problem.observations import Observations, as_observations
 from dakit.problem.statement import Problem
 from dakit.running.cycle import Checkpoint
-from dakit.running.doubts import warn_of_doubts, warn_of_gaps
+from dakit.running.doubts import warn_before_run, warn_of_doubts, warn_of_gaps
 from dakit.running.result import Continuation, Options, Result
 from dakit.running.run import run
 from dakit.support.checks import (
@@ -23,7 +23,7 @@ from dakit.support.checks import (
     check_choice,
     check_positive,
 )
-from dakit.support.failures import warn, warn_if_misordered
+from dakit.support.failures import warn_if_misordered
 from dakit.support.steps import snapped
 
 
@@ -73,10 +73,11 @@ def assimilate(
     Warns
     -----
     AssimilationWarning
-        If the result is doubtful: columns in another order than the state's names, a gap over
-        which model error needs `model_error_step`, a method that cannot learn the parameters,
-        collapsed particles, inflation of what no observation reaches, an observation lost where h
-        is flat, an unstable time step, or a minimisation that did not converge.
+        If the result is doubtful: columns in another order than the state's names, a `start` or
+        `time_unit` that seems forgotten, model error that needs `model_error_step` or a model that
+        it changes, an estimate outside its declared bounds, a method that cannot learn the
+        parameters, collapsed particles, inflation of what no observation reaches, an observation
+        lost where h is flat, an unstable time step, or a minimisation that did not converge.
 
     Raises
     ------
@@ -110,6 +111,7 @@ def assimilate(
     state = starting_state(method, setting, runs, x0, members)
     if unknown := [name for name in options.keep if name not in state]:
         raise ValueError(f"keep asks for {unknown[0]!r}, but {method!r} has only {list(state)}")
+    warn_before_run(problem, observations)
     start = Checkpoint(0, problem.start, np.arange(runs), state, setting.rng)
     result = run(method, setting, observations, start, options, None, progress)
     warn_of_doubts(result, 0)
@@ -137,34 +139,12 @@ def resume(
     options, _, restart = _continuation_of(result)
     if result.is_smoothed:
         raise ValueError("result is smoothed: resume the filter's own result, and smooth that")
-    whole = _joined(result.observations, as_observations(observations))
+    whole = result.observations.followed_by(as_observations(observations))
+    warn_before_run(result.problem, whole, result)
     setting = Setting(result.problem, result.space, copy.deepcopy(restart.rng))
     continued = run(result.method, setting, whole, restart, options, result, progress)
-    warn_of_doubts(continued, restart.step)
+    warn_of_doubts(continued, restart.step, result)
     return continued
-
-
-def _joined(past: Observations, later: Observations) -> Observations:
-    """Return both as one series. Where `later` states no limits, the constant ones go on."""
-    whole = past.followed_by(later)
-    if later.below is not None or past.below is None or not len(past):
-        return whole
-    limits: dict[str, Any] = {}
-    for name, is_beyond in (("below", np.less_equal), ("above", np.greater_equal)):
-        known = getattr(past, name)
-        is_constant = (known == known[0]).all(axis=0)
-        latest = known[np.where(np.isnan(known).T, 0, np.arange(len(past))).max(axis=1)].diagonal()
-        if (unsure := np.argwhere(is_beyond(later.values, latest) & ~is_constant)).size:
-            k, column = unsure[0, -2:]
-            warn(
-                f"the new value at time {later.label(k)}, column {column}, is taken as measured, "
-                f"but lies at or {name} the latest detection limit, {latest[column]:g}. The limits "
-                f"have varied, so give the new Observations their own {name}=, or NaN for none"
-            )
-        kept = np.tile(np.where(is_constant, latest, np.nan), (len(later), 1))
-        limits[name] = np.concatenate([known, kept])
-    calendar = whole.origin, whole.time_unit
-    return Observations(whole.times, whole.values, whole.names, *calendar, **limits)
 
 
 def forecast(result: Result, times: Any, progress: bool | None = None) -> Result:

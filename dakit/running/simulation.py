@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from dakit.problem.observations import Observations
 from dakit.problem.statement import Problem
+from dakit.support.callbacks import one_run
 from dakit.support.checks import Array, Seed, as_finite, as_generator, check_integer
 from dakit.support.failures import PREDICTION, RunFailure, require_finite
 
@@ -59,7 +60,7 @@ def simulate(
     instruments = problem.instruments(calendar.times)
     truth = np.empty((count, len(calendar), problem.size))
     values = np.empty((count, len(calendar), instruments[0].errors.transform.size))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_run():
         for k, (h, errors) in enumerate(instruments):
             previous, time = time, float(calendar.times[k])
             try:

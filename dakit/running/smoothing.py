@@ -7,6 +7,7 @@ import numpy as np
 from dakit.methods.base import Method
 from dakit.methods.ensemble.base import EnsembleKalmanFilter
 from dakit.methods.kalman.filters import FullRankFilter
+from dakit.running.doubts.estimates import broken_bounds
 from dakit.running.doubts.hindsight import smoothing_doubts
 from dakit.running.replay import is_repeat, replayed
 from dakit.running.result import Result
@@ -67,6 +68,8 @@ def smooth(result: Result, progress: bool | None = None) -> Result:
         smoothed = sweep.smoothed()
         first = history.analyses[0] if history.analyses else {}
         doubts = list(smoothing_doubts(smoothed, filtered, first, sweep.strayed, sweep.untraced))
+        if not any(broken_bounds(filtered, 0)):
+            doubts += broken_bounds(smoothed, 0)
     for message in doubts:
         warn(message)
     return smoothed

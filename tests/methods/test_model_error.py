@@ -102,7 +102,7 @@ DAMPED = dk.Problem(dk.ODE(lambda t, x: -x / 2, 0.5), [0.0], 1.0, 1.0, 1.0)
 
 
 def test_without_a_step_the_error_comes_in_one_lump_with_a_warning():
-    with pytest.warns(dk.AssimilationWarning, match="before time 24 is 20 times.*_step=1 "):
+    with pytest.warns(dk.AssimilationWarning, match="before time 24 is added once.*too wide"):
         result = dk.assimilate(DAMPED, dk.EKF(), GAPPY)
     assert result.forecast_spread[-1, 0] ** 2 == pytest.approx(20)
     early = dk.assimilate(DAMPED, dk.EKF(), GAPPY[:4])

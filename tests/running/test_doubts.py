@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -158,3 +159,50 @@ def test_a_stiff_equation_is_told_what_to_do():
         dk.assimilate(stiff, dk.EKF(), dk.Observations([0.1, 0.2, 0.3], [0.5, 0.5, 0.5]))
     growing = stiff.replace(model=dk.ODE(lambda t, x: 10 * x, dt=0.01))
     assert dk.assimilate(growing, dk.EKF(), dk.Observations([1, 2], [0.5, 0.5]))
+
+
+@pytest.mark.parametrize(
+    "method",
+    [dk.EKF(iterations=20), dk.ETKF(50), dk.Var3D(), dk.MLEF(1), dk.MXKF(iterations=20)],
+    ids=repr,
+)
+@pytest.mark.parametrize(
+    "law", [{"bounded": {0: (0, 1)}}, {"reverse_lognormal": {0: 1.0}}, {"lognormal": [0]}], ids=str
+)
+def test_an_estimate_outside_its_declared_bounds(method, law):
+    problem = dk.Problem(dk.Persistence(), [0.5], dk.Errors(1.0, **law), 0.01)
+    beyond = dk.Observations([1], [-0.2 if "lognormal" in law else 1.2])
+    with doubted("component 0 .* must .* at time 1 .* Pass mixed=True"):
+        dk.assimilate(problem, replace(method, mixed=False), beyond)
+    with warnings.catch_warnings(action="ignore"):  # One step of the ETKF may overshoot.
+        assert 0 < dk.assimilate(problem, replace(method, mixed=True), beyond).analysis < 1
+    assert dk.assimilate(problem, replace(method, mixed=False), beyond.with_values([0.6]))
+
+
+def test_a_smoothed_estimate_outside_its_declared_bounds():
+    rising = dk.Model(lambda x, t0, t1: x + t1 - t0)
+    problem = dk.Problem(rising, [0.5], dk.Errors(1.0, lognormal=[0]), 0.01)
+    filtered = dk.assimilate(problem, dk.EKF(), dk.Observations([0, 1], [np.nan, 0.8]))
+    with doubted("at time 0 .* Pass mixed=True"):
+        dk.smooth(filtered)
+
+
+def test_exact_readings_that_contradict_each_other_and_both_cures():
+    sites = np.arange(11.0)
+    B = np.exp(-np.abs(sites[:, None] - sites) / 2)
+    problem = dk.Problem(dk.Persistence(), np.zeros(11), B, 1e-20, h=dk.Select([3, 7]))
+    readings = dk.Observations([0, 1], [[0.6, 0], [1, 0]])
+    with doubted("at time 1, y0 is .* standard deviations from its forecast"):
+        dk.assimilate(problem, dk.EKF(), readings)
+    for cure in ({"observation_error": 0.08}, {"model_error": 0.1}):
+        assert abs(dk.assimilate(problem.replace(**cure), dk.EKF(), readings).analysis).max() < 1.01
+
+
+@pytest.mark.parametrize("parent", [dk.Persistence, dk.LinearModel])
+def test_a_subclass_of_a_linear_model_has_its_own_derivatives(parent):
+    class Squaring(parent):
+        def advance_batch(self, x, t0, t1, values=None):
+            return x**2
+
+    model = Squaring() if parent is dk.Persistence else Squaring([[1.0]])
+    assert_allclose([model.tangent([3.0], [1.0], 0, 1), model.adjoint([3.0], [1.0], 0, 1)], 6)

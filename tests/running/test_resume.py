@@ -22,11 +22,33 @@ def test_constant_limits_go_on(limits):
     assert_allclose(result.analysis, dk.assimilate(WALK, dk.EKF(), whole).analysis)
 
 
-def test_limits_that_varied_are_not_guessed():
-    below = [[1, np.nan], [0.5, np.nan], [np.nan, np.nan]]
-    early = dk.assimilate(WALK, dk.EKF(), dk.Observations([1, 2, 3], VALUES[:3], below=below))
-    with pytest.warns(dk.AssimilationWarning, match="time 4, column 0.*limit, 0.5"):
-        dk.resume(early, dk.Observations([4], [[0.0, 3]]))
-    for value, below, censored in [(0.7, None, 0), (0.0, np.nan, 0), (0.0, 0.2, -1)]:
-        later = dk.resume(early, dk.Observations([4], [[value, 3]], below=below))
-        assert later.observations.censored[-1, 0] == censored
+GROWTH = dk.Model(lambda x, t0, t1, r: x + r * (t1 - t0), parameters={"r": 0.0})
+SCALAR = dk.Problem(dk.Persistence(), [0.1], 4.0, 0.01, 0.001)
+LEARNING = dk.augment(SCALAR.replace(model=GROWTH, model_error=None), r=dk.Parameter(0, 1))
+OLD_DOUBTS = {
+    "overshoot": (SCALAR.replace(h=np.exp), dk.EKF(), 8.0),
+    "cannot learn": (LEARNING, dk.Var4D(2), 1.0),
+    "added once": (SCALAR.replace(model=dk.ODE(lambda t, x: -3 * x, 0.1)), dk.EKF(), 0.0),
+    "mixed=True": (SCALAR.replace(background_error=dk.Errors(9.0, [0])), dk.EKF(), -1.0),
+    "has raised": (WALK.replace(h=[[1, 0]]), dk.EKF(1.1), 2.0),
+}
+
+
+@pytest.mark.parametrize("doubt", OLD_DOUBTS)
+def test_an_old_warning_is_not_repeated(doubt):
+    problem, method, value = OLD_DOUBTS[doubt]
+    observations = dk.Observations(range(1, 61), np.full(60, value))
+    with pytest.warns(dk.AssimilationWarning, match="cost_rise" if doubt == "overshoot" else doubt):
+        early = dk.assimilate(problem, method, observations[:59])
+    assert len(dk.resume(early, observations[59:]).times) == 60
+
+
+def test_a_new_warning_is_given():
+    with pytest.warns(dk.AssimilationWarning, match="cost_rise"):
+        early = dk.assimilate(SCALAR.replace(h=np.exp), dk.EKF(), dk.Observations([1], [8.0]))
+    wide = dk.Observations([1e4], [1e5])
+    with pytest.warns(dk.AssimilationWarning, match="in 1 of the analyses"):
+        dk.resume(early, wide)
+    one_window = dk.assimilate(LEARNING, dk.Var4D(2), dk.Observations([1, 2], [1.0, 2.0]))
+    with pytest.warns(dk.AssimilationWarning, match="cannot learn"):
+        dk.resume(one_window, dk.Observations([3], [3.0]))
