@@ -137,7 +137,7 @@ def without_model_error(setting: Setting) -> Setting:
 
 def _with_errors(pairs: Pairs, stretch: Setting | None, duration: float, stray: Array) -> Pairs:
     """Add to the forecast the model error of `stretch`, and errors of the spread `stray`."""
-    before, rows, x, _ = pairs
+    before, rows, x = pairs[:3]
     if stretch is not None and (errors := stretch.model_error) is not None:
         physical = stretch.space.to_physical(x)
         if errors.is_diagonal:

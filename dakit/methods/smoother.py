@@ -28,7 +28,7 @@ def smoother_step(pairs: Pairs, delta: Array, Xs: Array) -> tuple[Array, Array]:
         At the later time: δ = xˢ - xᶠ (runs, 1, n), and a root of Pˢ (runs, k, n).
     """
     U, W = pairs.whitening()  # Xᶠ W = U has orthonormal columns, so Gᵀ = W Uᵀ Xᵃ
-    increment = delta @ W @ (t(U) @ pairs.analysis)
+    increment = pairs.resolved(delta @ W, W) @ (t(U) @ pairs.analysis)
     unexplained = np.eye(U.shape[1]) - U @ t(U)  # the error that leaves no trace in the forecast
     return increment, np.concatenate([Xs @ W @ t(U), unexplained], axis=1)
 
@@ -75,7 +75,7 @@ def stepped_back(pairs: Pairs, delta: Array, Xs: Array, inflation: Array) -> tup
     Inflation by λ, (runs, 1, 1), stands for an error that was added to the analysis. That error is
     no part of the state before it, which gets only the share 1/λ² of the increment.
     """
-    increment, weights = smoother_step(pairs, delta, Xs)
+    increment, weights = smoother_step(pairs.visible_to(Xs), delta, Xs)
     if inflation.max() > 1:
         share = np.maximum(inflation, 1.0) ** -2
         own = np.sqrt(share * (1 - share)) * np.eye(weights.shape[2])

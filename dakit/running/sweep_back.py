@@ -157,9 +157,11 @@ class SweepBack:
             if not leads_to(pairs, forecasts, setting):
                 return None
             arrays = pairs.analysis, pairs.forecast, setting.space.to_mixed(forecasts["x"])
-            by_time = (a.reshape(len(ks), -1, *a.shape[1:]) for a in (*arrays, *pairs.whitening()))
+            whitening = pairs.whitening()
+            is_well_resolved = pairs.is_sharp(whitening[1])
+            by_time = (a.reshape(len(ks), -1, *a.shape[1:]) for a in (*arrays, *whitening))
             for k, before, after, x, U, W in zip(ks, *by_time, strict=True):
-                found[k] = Pairs(before, after, x, (U, W))
+                found[k] = Pairs(before, after, x, (U, W), is_well_resolved)
         return [found[k] for k in block]
 
     @property
