@@ -63,7 +63,7 @@ class EnsembleKalmanFilter(Method):
 
     @property
     def cure_for_one_step(self) -> str | None:
-        return "Use MLEF, which iterates; for a large state it may need more members"
+        return "Use MLEF, which iterates, or a ParticleFilter if several states could fit"
 
     @abstractmethod
     def update(self, members: Array, observed: Observed, setting: Setting) -> tuple[Array, Array]:
