@@ -16,7 +16,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("scale", [1e-100, 1.0, 1e100])
+@pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("batch", [1, 15, 16, 49, 100])
 def test_eigh(batch, kind, scale):

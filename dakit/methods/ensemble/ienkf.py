@@ -114,6 +114,13 @@ class IEnKF(ETKF):
     def forecast(self, state: State, t0: float, t1: float, setting: Setting) -> State:
         return state | super().forecast(state, t0, t1, setting)
 
+    def forecast_interval(self, state: State, t0: float, t1: float, setting: Setting) -> State:
+        problem = setting.problem
+        if problem.model_error is not None and not problem.noise_step:
+            # A rerun across an unobserved time would move the error added there to its own end.
+            state = state | _anchored(state["members"], t0)
+        return super().forecast_interval(state, t0, t1, setting)
+
     def without_limits(self, window: Window, setting: Setting) -> Window:
         """The limits are matched in the analysis, which draws the model error that they need."""
         return window if self.iterates else super().without_limits(window, setting)

@@ -79,6 +79,8 @@ def footprint(h: Operator, x: Array, errors: Array | None = None) -> Any:
             "give observation_coordinates or distances"
         )
     steps = PROBE_STEP * np.maximum(np.abs(x), errors)
+    # Far from its origin, a share of the value could carry a component out of the domain of h.
+    steps = np.minimum(steps, np.maximum(0.1 * errors, 1e-9 * np.abs(x)))
     with np.errstate(all="ignore"):
         centre = h(x[None])
         change = np.fmax(*(np.abs(h(x + sign * np.diag(steps)) - centre) for sign in (1, -1)))

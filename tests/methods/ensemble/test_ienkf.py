@@ -73,3 +73,11 @@ def test_it_warns_if_its_iterations_end_in_an_overshoot():
 def test_the_published_score_on_lorenz_63():
     rows = sakov2008.scores("Lorenz-63", dk.IEnKF(10, 1.02, rotate=True), 400, seed=0, runs=10)
     assert np.median([row["rmse"] for row in rows]) == pytest.approx(0.31, abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*model_error_step")
+def test_model_error_is_added_at_an_unobserved_time_as_in_the_kalman_filter():
+    problem = dk.Problem(dk.Model(lambda x, t0, t1: x * 0.3 ** (t1 - t0)), [0.0], 1.0, 9.0, 1.0)
+    seen = dk.Observations([1, 2, 3], [np.nan, np.nan, 2.0])
+    exact, found = (dk.assimilate(problem, each, seen) for each in (dk.EKF(), dk.IEnKF(400)))
+    assert_allclose(found.spread, exact.spread, rtol=0.15)  # one lump would be 50% wider

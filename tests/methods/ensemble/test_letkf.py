@@ -130,3 +130,10 @@ def test_a_method_with_coordinates_is_a_value():
 def test_bad_geometry_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         dk.letkf_analysis(MEMBERS, Y, 1.0, **{"h": dk.Select(SEEN), "radius": 1, **options})
+
+
+def test_a_function_is_placed_although_its_domain_is_far_narrower_than_its_values():
+    h = dk.ObservationOperator(lambda x: np.arcsin(x[..., :1] - 1e4), vectorized=True)
+    problem = dk.Problem(dk.Persistence(), np.full(6, 1e4), 1e-4, 1e-4, h=h)
+    result = dk.assimilate(problem, dk.LETKF(10, radius=0.5), dk.Observations([1], [0.02]))
+    np.testing.assert_allclose(result.analysis[0] - 1e4, [0.01, 0, 0, 0, 0, 0], atol=1e-5)
