@@ -26,10 +26,17 @@ def times_and_values(data: Any) -> tuple[Any, Any, Any]:
     if hasattr(data, "dims"):
         return _split_array(data)
     check_levels(data.index)
-    if data.ndim == 1 or data.index.name is not None or data.index.dtype.kind not in "iu":
-        return data.index, data, None
+    index = data.index
+    if data.ndim == 1 or index.dtype.kind not in "iu":
+        return index, data, None
+    if index.name is not None:
+        if not (_TIME.fullmatch(str(index.name)) or _MAYBE_TIME.match(str(index.name))):
+            _doubt_other_times(data, f"the index {index.name!r} is taken as the times")
+        return index, data, None
     # An index of whole numbers with no name is what pd.read_csv makes of the rows' positions.
     timed = [name for name, column in data.items() if _is_time(name, column)]
+    if may_be_years(index) or data.shape[1] == 1:  # a winning time, or a temperature t
+        timed = [name for name in timed if _is_surely_time(data, name)]
     if len(timed) > 1:
         raise ValueError(
             f"the columns {timed} may all be times. Choose with dk.read_observations(frame, "
@@ -43,8 +50,27 @@ def times_and_values(data: Any) -> tuple[Any, Any, Any]:
     return data.index, data, None
 
 
+def may_be_years(index: Any) -> bool:
+    """Whether an index of whole numbers is likelier to hold years than to number the rows."""
+    return bool(len(index) and index.min() >= 1500 and index.max() <= 2300)
+
+
+def rises_with_index(column: Any) -> bool:
+    """Whether a column rises evenly with its index, as a time does even where rows were dropped."""
+    if column.dtype.kind not in "iuf" or len(column) < 3:
+        return False
+    with np.errstate(all="ignore"):
+        rises = np.diff(column.to_numpy(float, na_value=np.nan))
+        slopes = rises / np.diff(column.index.to_numpy(float, na_value=np.nan))
+    return bool(slopes[0] > 0 and np.allclose(slopes, slopes[0], atol=0))
+
+
 def check_levels(times: Any) -> None:
-    """Refuse a MultiIndex."""
+    """Refuse an index that has more than a time for each row."""
+    if hasattr(times, "left") and hasattr(times, "mid"):
+        raise ValueError(
+            "the index holds intervals; choose index.left, .mid or .right as the times"
+        )
     if getattr(times, "nlevels", 1) > 1:
         raise ValueError(
             f"the index has the levels {list(times.names)}, and not times alone. Give each "
@@ -59,6 +85,14 @@ def _is_time(name: Any, column: Any) -> bool:
     # Under t, values that rise and fall are temperatures.
     named = _TIME.fullmatch(str(name)) and (name != "t" or column.is_monotonic_increasing)
     return bool(typed or named)
+
+
+def _is_surely_time(frame: Any, name: Any) -> bool:
+    """Whether a column that is typed or named as a time can hardly be a quantity."""
+    column = frame[name]
+    if column.ndim > 1 or column.dtype.kind not in "iuf":
+        return True
+    return frame.shape[1] > 1 and rises_with_index(column)
 
 
 def _check_time_column(name: Any, column: Any) -> None:
@@ -77,9 +111,9 @@ def _check_time_column(name: Any, column: Any) -> None:
 def doubt_copy_of_times(values: Any, times: Any) -> None:
     """Warn if the column that gave the times was left among the values."""
     name = getattr(times, "name", None)
-    if not hasattr(values, "columns") or not hasattr(times, "iloc") or name not in values.columns:
+    if name is None or not hasattr(values, "columns") or name not in values.columns:
         return
-    if times.equals(values[name]):
+    if np.array_equal(times, values[name]):
         warn(
             f"values includes the column {name!r}, which gives the times, as a quantity. Pass "
             f"frame.drop(columns={name!r}) as the values"
@@ -93,8 +127,11 @@ def _doubt_other_times(frame: Any, taken: str, first_too: bool = False) -> None:
             continue
         steps = np.diff(column.to_numpy(float, na_value=np.nan))
         leads = first_too and position == 0 and frame.shape[1] > 1 and len(steps) > 2
-        evenly_rising = leads and steps[0] > 0 and np.allclose(steps, steps[0], atol=0)
-        if evenly_rising or (_MAYBE_TIME.match(str(name)) and 2 * (steps >= 0).sum() >= len(steps)):
+        evenly_rising = leads and (
+            rises_with_index(column) or rises_with_index(column.reset_index(drop=True))
+        )
+        named = _MAYBE_TIME.match(str(name)) or (name == "t" and (steps > 0).all())
+        if evenly_rising or (named and 2 * (steps >= 0).sum() >= len(steps)):
             warn(
                 f"{taken}, and the column {name!r} as a quantity. If it is the time or a part of "
                 f"it, use dk.read_observations(frame, time=...) with {name!r} among the time's "
@@ -106,15 +143,26 @@ def _doubt_other_times(frame: Any, taken: str, first_too: bool = False) -> None:
 def _split_array(array: Any) -> tuple[Any, Any, Any]:
     if hasattr(array, "data_vars"):
         raise ValueError("a Dataset holds several arrays; pass dataset['name'] or to_dataframe()")
-    axis = _time_dimension(array, None)
-    if axis not in array.coords:
-        raise ValueError(
-            f"none of the dimensions {array.dims} has a coordinate of dates or one called 'time'; "
-            "give the times, as in Observations(array['step'], array)"
-        )
-    values = time_first(array, array[axis], "values")
+    times = _time_coordinate(array)
+    values = time_first(array, times, "values")
     labelled = values.ndim > 1 and values.dims[-1] in values.coords
-    return array[axis], values, values[values.dims[-1]].values.tolist() if labelled else None
+    return times, values, values[values.dims[-1]].values.tolist() if labelled else None
+
+
+def _time_coordinate(array: Any) -> Any:
+    """Return the coordinate of the dimension of time, or else the only one that may be a time."""
+    axis = _time_dimension(array, None)
+    if axis in array.coords:
+        return array[axis]
+    vectors = [name for name, labels in array.coords.items() if labels.ndim == 1]
+    timed = [n for n in vectors if array[n].dtype.kind in "Mm" or _MAYBE_TIME.match(str(n))]
+    if len(timed) == 1:
+        return array[timed[0]]
+    raise ValueError(
+        f"the array's coordinates {vectors} do not show which of its dimensions {array.dims} is "
+        "the time. Name it, as in Observations(array[name], array); a dimension that has no "
+        "coordinate then counts 0, 1, 2"
+    )
 
 
 def time_first(values: Any, times: Any, name: str) -> Any:

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dakit.support.checks import Array
+from dakit.support.failures import warn
 
 Dates = NDArray[np.datetime64]
 _DAY = np.timedelta64(1, "D")
+_SUMMER_SHIFTS = np.array([-1, 0, 1], "m8[h]")
 _LANDMARKS = ("start", "end", "middle", "middle day")
 
 
@@ -44,6 +46,10 @@ class Months(str):
         first, last = months.astype("M8[D]"), _landmarks(months, "end").astype("M8[D]")
         return np.asarray(np.minimum(np.maximum(days, first), last) + (moments - days))
 
+    def falls_on(self, dates: Dates) -> NDArray[np.bool_]:
+        """Return whether each date is its month's moment."""
+        return np.asarray(self.moments(dates.astype("M8[M]")) == dates)
+
     def number_of(self, dates: Any) -> Array:
         """Return the number of months from `example` to each date."""
         months = np.asarray(dates).astype("M8[M]")
@@ -62,12 +68,20 @@ class Months(str):
 
 def months_for(origin: np.datetime64, dates: Dates | None = None) -> Months:
     """Return the unit that puts the dates whole months apart, or failing that the origin's own."""
-    if dates is not None:
-        for example in [origin, dates[0]] if len(dates) > 1 else [origin]:
-            for unit in _readings(example):
-                if (unit.moments(dates.astype("M8[M]")) == dates).all():
-                    return unit
-    return _readings(origin)[0]
+    if dates is None:
+        return _readings(origin)[0]
+    examples = [origin, dates[0]] if len(dates) > 1 else [origin]
+    units = [unit for example in examples for unit in _readings(example)]
+    for unit in units:
+        if unit.falls_on(dates).all():
+            return unit
+    shifted = dates + _SUMMER_SHIFTS[:, None]
+    if any(unit.falls_on(shifted).any(axis=0).all() for unit in units):
+        warn(
+            "the dates are whole months apart but for an hour, as when summer time is converted "
+            "to UTC. For whole months, give them without their zone, as from tz_localize(None)"
+        )
+    return units[0]
 
 
 def _readings(example: np.datetime64) -> list[Months]:

@@ -116,3 +116,38 @@ def test_the_times_left_among_the_values():
     with pytest.warns(dk.AssimilationWarning, match=r"frame\.drop\(columns='x'\)"):
         dk.Observations(frame["x"], frame)
     assert dk.Observations(frame["x"], frame.drop(columns="x")).names == ("flow",)
+
+
+@pytest.mark.parametrize("name", ["t", "time"])
+def test_an_index_of_years_is_kept_beside_a_quantity_named_like_a_time(name):
+    frame = pd.DataFrame({"flow": FLOW, name: [11.0, 12, 14]}, [2001, 2002, 2003])
+    for data in (frame, frame[[name]]):
+        with pytest.warns(dk.AssimilationWarning, match="index is taken as the times"):
+            assert dk.Observations(data).times[0] == 2001
+    assert dk.Observations(frame.assign(**{name: [5, 5.5, 6]})).times[0] == 5
+
+
+def test_a_time_does_not_become_a_quantity_in_silence():
+    frame = pd.DataFrame({"time": range(0, 12, 2), "flow": FLOW * 2})
+    filtered = frame.rename(columns={"time": "x"}).drop(index=2)
+    for data in (frame.set_index("time", drop=False), frame.rename_axis("id"), filtered):
+        with pytest.warns(dk.AssimilationWarning, match="as a quantity"):
+            dk.Observations(data)
+
+
+def test_an_array_finds_its_only_coordinate_of_times():
+    rows = [[1, 2], [3, 4]]
+    for coords in ({"year": [2001, 2002]}, {"valid": ("year", DAYS[:2])}):
+        seen = dk.Observations(xr.DataArray(rows, dims=("site", "year"), coords=coords))
+        assert seen.values[0].tolist() == [1, 3]
+    bare = xr.DataArray(rows, dims=("site", "k"))
+    with pytest.raises(ValueError, match=r"array\[name\]"):
+        dk.Observations(bare)
+    assert dk.Observations(bare["k"], bare).values[0].tolist() == [1, 3]
+
+
+def test_intervals_are_named_with_their_cure():
+    series = pd.Series(FLOW, pd.interval_range(0, 3))
+    with pytest.raises(ValueError, match="intervals"):
+        dk.Observations(series)
+    assert dk.Observations(series.index.mid, series).times[0] == 0.5
