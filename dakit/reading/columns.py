@@ -42,7 +42,8 @@ def value_columns(
 def why_no_quantity(table: Table, column: int, cells: list[str]) -> str | None:
     """Why a column with cells of these shapes is not a quantity, if it is not."""
     name = table.name(column)
-    if name in ("#", "RECORD", "No", "No.") or (table.header and not column and not name):
+    nameless = name in ("", "Unnamed: 0")  # pandas writes the second for the first
+    if name in ("#", "RECORD", "No", "No.") or (table.header and not column and nameless):
         return "row numbers"
     # NO and Cd are chemicals, and so is soil_cd if it has fractions; but 2,5 may be two codes.
     fraction = re.compile(r"\d[.,]\d" if table.sep == ";" else r"\d\.\d|0,\d|,\d\d")

@@ -113,11 +113,16 @@ def _split_clock(table: Table, column: int, values: Array, form: str, part: str)
     if not packed and (form == "hours" or part == "hour"):
         table.refuse(values >= 100, column, "is no hour; pass time_format='hhmm' if 130 is 01:30")
         return {"hour": values}
+    remedy = "pass time_format='hours' or time_format='hhmm'"
+    # Few records keep to the first 24 minutes of one day after another.
+    if named_hhmm and not (form or padded) and values.max() <= 24 and _rises_and_falls(values):
+        table.doubts.append(
+            f"{table.label(column)} is taken as minutes, but may be hours; {remedy}"
+        )
     # Under a name such as "Time", 0, 10, 20 may be minutes, and 6.30 half past six.
     packed = packed or values.max() >= 100
     hours = values.max() <= 24 and (values % 5).any()
     doubtful = values % 1 > 0 if packed or hours else values > 0
-    remedy = "pass time_format='hours' or time_format='hhmm'"
     if doubtful.any() and table.time_is_stated and values.max() <= 24 and not (values % 1).any():
         table.doubts.append(
             f"{table.label(column)} is taken as hours, but may be minutes; {remedy}"
@@ -127,6 +132,11 @@ def _split_clock(table: Table, column: int, values: Array, form: str, part: str)
     if np.median(values) < 10_000 and "ss" not in name and not (padded and sizes == {6}):
         values = values * (100 if packed else 10_000)
     return {"hour": values // 10_000, "minute": values // 100 % 100, "second": values % 100}
+
+
+def _rises_and_falls(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).any() and (steps < 0).any())
 
 
 def _seconds(fields: Fields) -> Array:

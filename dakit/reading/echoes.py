@@ -58,8 +58,14 @@ def _is_no_chance(values: Array, enough_to_count: bool) -> bool:
 def _counts_rows(table: Table, values: Array) -> bool:
     if values[0] % 1:
         return False
+    # Rows that were skipped or filtered out leave holes in a count.
+    numbers = table.lines if table.row_numbers is None else table.row_numbers
+    if (np.diff(values) == 1).all() or np.ptp(values - numbers) == 0:
+        return True
+    if len(values) >= 8 and (np.diff(values) == -1).all():  # the newest row comes first
+        return True
     by_station = np.concatenate([np.diff(values[rows]) for rows in table.stations.values()])
-    return bool((np.diff(values) == 1).all() or (by_station.size > 1 and (by_station == 1).all()))
+    return bool(by_station.size > 1 and (by_station == 1).all())
 
 
 def _parts_of(times: np.ndarray) -> list[tuple[str, Array, float]]:
@@ -92,7 +98,7 @@ def _parts_of(times: np.ndarray) -> list[tuple[str, Array, float]]:
     ]
     days = dates.day_of_year + hour / 24
     rounded = [
-        ("hour", hour, 0.006),
+        ("hour", hour, 0.006 if hour.max() > hour.min() else 0.0),  # a trace is not midnight
         ("day of the year", days, 0.006),
         ("time, in years", dates.year + (days - 1) / 365.25, 0.06),  # of mid-month, perhaps
     ]

@@ -52,7 +52,7 @@ def stands_apart(value: float, rest: Array, share: float) -> bool:
         return False
     low, high = rest.min(), rest.max()
     gap, span = max(low - value, value - high), high - low
-    if value < 0 <= low and _is_far_below_zero(value, rest):
+    if value < 0 and _is_far_below_zero(value, rest):
         return True
     # A few levels, such as off and on, have no scatter to measure a gap by.
     if not ((low < rest) & (rest < high)).any():
@@ -68,9 +68,14 @@ def stands_apart(value: float, rest: Array, share: float) -> bool:
 
 
 def _is_far_below_zero(value: float, rest: Array) -> bool:
-    """Among values that are never negative, the gap need not dwarf their whole range."""
-    low = rest.min()
-    if value <= -50 and low - value > rest.max() - low:
+    """Far below zero, the gap need not dwarf the whole range of the other values."""
+    low, span = rest.min(), np.ptp(rest)
+    if low < 0:  # frost, or the noise of an instrument near its zero
+        if value > -50 or rest.size < 10:
+            return False
+        if value > 10 * low:
+            return bool(value < 3 * low and low - value > 1.5 * span)
+    if value <= -50 and low - value > span:
         return True
     lowest_tenth = np.quantile(rest, 0.1) - low
     return bool(value <= -9 and rest.size >= 20 and low - value > 3 * lowest_tenth)

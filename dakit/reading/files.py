@@ -52,7 +52,8 @@ def _text_table(
 ) -> Table:
     mark = separator or rows.detect_separator(text.lines)
     comments = [row for row in rows.comment_rows(text.lines, mark) if row.line not in skip]
-    body = rows.cell_text(text.lines, mark, skip | {row.line for row in comments})
+    doubts: list[str] = []
+    body = rows.cell_text(text.lines, mark, skip | {row.line for row in comments}, doubts)
     if mark != "\t":
         text.lines.clear()  # they take more memory than the table will
     table = layout.find_table(body, comments, names, header, spaced=mark == rows.SPACES)
@@ -60,6 +61,7 @@ def _text_table(
         return _text_table(text, names, rows.SPACES, header, skip)
     text.check_names(table.header.line if table.header else 0, table.names)
     table.sep = mark
+    table.doubts += doubts
     return table
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from dakit.reading.table import Table
 
 _CENTURY = np.timedelta64(1200, "M")
+_YEAR = np.timedelta64(366, "D")
 
 
 def in_century_of(origin: np.datetime64 | None, dates: np.ndarray) -> np.ndarray:
@@ -18,9 +19,12 @@ def in_century_of(origin: np.datetime64 | None, dates: np.ndarray) -> np.ndarray
 def doubt_future(
     table: Table, column: int, dates: np.ndarray, two_digits: bool, origin: np.datetime64 | None
 ) -> None:
-    """Doubt dates in the future, unless ``origin`` confirms when the record starts."""
+    """Doubt dates in the future, unless ``origin`` shows that the caller knows of them."""
     future = _in_future(dates)
     if not future.any() or _starts_near(dates, origin):
+        return
+    # A forecast table may count from its model's origin, however long ago that was.
+    if origin is not None and not two_digits and not _leaps(dates):
         return
     row = int(future.argmax())
     found = (
@@ -43,6 +47,12 @@ def _in_future(dates: np.ndarray) -> np.ndarray:
     return np.asarray(dates > np.datetime64("now") + np.timedelta64(2, "D"))
 
 
+def _leaps(dates: np.ndarray) -> bool:
+    """Whether one gap is over a year and most of the record, as after a mistyped year."""
+    gaps = np.diff(np.sort(dates))
+    return bool(((gaps > _YEAR) & (2 * gaps > gaps.sum())).any())
+
+
 def _in_the_past(dates: np.ndarray) -> np.ndarray:
     """Choose the centuries that make the record shortest, and end it before now."""
     years = dates.astype("M8[Y]")
@@ -57,7 +67,7 @@ def _in_the_past(dates: np.ndarray) -> np.ndarray:
 
 
 def _starts_near(dates: np.ndarray, origin: np.datetime64 | None) -> bool:
-    return origin is not None and bool(abs(dates.min() - origin) <= np.timedelta64(366, "D"))
+    return origin is not None and bool(abs(dates.min() - origin) <= _YEAR)
 
 
 def _text(date: np.datetime64) -> str:

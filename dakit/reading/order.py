@@ -6,6 +6,7 @@ import numpy as np
 
 from dakit.reading.stations import station_column
 from dakit.reading.table import Table
+from dakit.reading.timing import evident_time
 from dakit.support.checks import Indices
 
 
@@ -33,6 +34,8 @@ def time_order(
         remedy = f"if each station has its own rows, pass by={station!r}"
     elif not table.in_utc and _may_end_summer_time(times, earlier[0], later[0]):
         remedy = "if summer time ends here, give the zone, as in time_zone='Europe/London'"
+    elif table.row_numbers is not None and not (table.time_is_stated or evident_time(table)):
+        remedy += ". If the frame's index is the time, pass frame.rename_axis('time')"
     table.refuse(later, column, f"{fault} line {table.lines[earlier[0]]}; {remedy}")
     return order
 

@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from dakit.problem.observations import Observations
-from dakit.reading import doubts, sentinels, stations, widths
+from dakit.reading import doubts, sentinels, signs, stations, widths
 from dakit.reading.arguments import Column, ColumnMarks, as_list
 from dakit.reading.columns import distinct_names, value_columns
 from dakit.reading.files import file_table
@@ -101,7 +101,7 @@ def read_observations(
     source: Any = path
     try:
         if is_frame:
-            table = frame_table(source, bool(time), decimal, time_unit, skip)
+            table = frame_table(source, time, decimal, time_unit, skip)
         else:
             names = [column for column in time + columns + by if isinstance(column, str)]
             table = file_table(source, names, separator, encoding, header, skip, sheet)
@@ -124,7 +124,7 @@ def read_observations(
         doubts.doubt_names(table)
     if not columns:
         doubts.doubt_columns(table, dict(zip(chosen, values.T, strict=True)), times, timing[0])
-    doubts.doubt_signs(table, chosen, timing + labels, stated=bool(columns))
+    signs.doubt_signs(table, chosen, timing + labels, stated=bool(columns))
     times, values, limits = _side_by_side(times, values, sides, orders)
     result = Observations(times, values, distinct_names(table, chosen), origin, time_unit, **limits)
     result.left_out = tuple(dict.fromkeys(_in_rows(note, path) for note in table.left_out))
@@ -140,9 +140,10 @@ def _check_source(
     if not hasattr(path, "iloc"):
         if isinstance(path, str | os.PathLike) or hasattr(path, "read"):
             return False
+        remedy = "; pass its to_pandas()" if hasattr(path, "to_pandas") else ""
         raise ValueError(
             "path must be a path or an open file, or a pandas DataFrame or Series, not a "
-            f"{type(path).__name__}"
+            f"{type(path).__name__}{remedy}"
         )
     for_files = {"separator": separator, "encoding": encoding, "header": header, "sheet": sheet}
     for name, value in for_files.items():
@@ -185,8 +186,12 @@ def _side_by_side(
         grid[1, places[rows], station] = sides.take(rows, 0)
     values, sides = grid.reshape(2, len(times), -1)
     # A limit holds for its own cell only: a smaller value elsewhere is measured.
-    signs = {name: sign for name, sign in (("below", -1), ("above", 1)) if sign in sides}
-    return times, values, {name: np.where(sides == signs[name], values, np.nan) for name in signs}
+    limits = {
+        name: np.where(sides == side, values, np.nan)
+        for name, side in (("below", -1), ("above", 1))
+        if side in sides
+    }
+    return times, values, limits
 
 
 def _worded(message: str, path: Any, given: dict[str, bool]) -> str:

@@ -4,11 +4,12 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import Any
 
 from dakit.reading import cells as kind
-from dakit.reading.cells import PANDAS_ROUTE, Row, looks_like_data, tidy
+from dakit.reading import quotes
+from dakit.reading.cells import Row, looks_like_data, tidy
 from dakit.reading.limits import MAX_COLUMNS, check_size
+from dakit.support.failures import warn
 
 SPACES, BREAK, END = " ", "\x1f", "\r"
 # A comma is also a decimal mark and a space is part of many dates, so they are tried last.
@@ -65,39 +66,31 @@ def other_separator(cell: str) -> str | None:
 def split_rows(lines: list[str], separator: str, skip: set[int]) -> list[Row]:
     """Every row that is not blank, a comment or skipped."""
     comments = {row.line for row in comment_rows(lines, separator)}
-    return list(as_rows(cell_text(lines, separator, skip | comments)))
+    doubts: list[str] = []
+    text = cell_text(lines, separator, skip | comments, doubts)
+    for doubt in doubts:
+        warn(doubt)
+    return list(as_rows(text))
 
 
 def comment_rows(lines: list[str], separator: str) -> list[Row]:
     """The comments, without their marks: one of them may hold the column names."""
     # Most lines begin with a digit, which is quicker to see.
     found = [n for n, line in enumerate(lines, 1) if not "0" <= line < ":" and is_comment(line)]
-    quoted = _lines_within_quotes(lines, separator, found[-1]) if found else set()
+    quoted = set()
+    if found and separator != SPACES:
+        quoted = quotes.lines_within_quotes(lines[: found[-1] + 100], separator, set(found))
     texts = {n: _COMMENT.sub("", lines[n - 1], count=1) for n in found if n not in quoted}
     return [Row(n, split_line(text, separator)) for n, text in texts.items()]
 
 
-def _lines_within_quotes(lines: list[str], separator: str, last: int) -> set[int]:
-    """The lines that continue a quoted cell, which may begin with # and yet be no comment."""
-    if separator == SPACES:
-        return set()
-    mark, inside = re.escape(separator), '([^"]|"")*'
-    opens, closes = re.compile(rf'(^|{mark}) *"{inside}$'), re.compile(rf'{inside}" *({mark}|$)')
-    within, opened = set[int](), 0
-    for number, line in enumerate(lines[: last + 100], start=1):
-        if '"' not in line:
-            continue
-        odd = line.count('"') % 2 == 1
-        if opened and closes.match(line):
-            within.update(range(opened + 1, number + 1))
-            opened = 0 if odd else number
-        elif odd:
-            opened = number if opens.search(line) and not is_comment(line) else 0
-    return within
+def cell_text(
+    lines: list[str], separator: str, skip: set[int], doubts: list[str] | None = None
+) -> str:
+    """One text, with BREAK between cells and END after each line. Those in ``skip`` are blank.
 
-
-def cell_text(lines: list[str], separator: str, skip: set[int]) -> str:
-    """One text, with BREAK between cells and END after each line. Those in ``skip`` are blank."""
+    A quoted cell that may hide a row is reported in ``doubts``.
+    """
     kept = [*lines, ""]
     for number in skip:
         if 0 < number <= len(lines):
@@ -109,7 +102,9 @@ def cell_text(lines: list[str], separator: str, skip: set[int]) -> str:
     if not text.isascii():  # a line may hold only a no-break space
         kept = [line if line.strip() else "" for line in kept]
         text = END.join(kept)
-    return "".join(_unquote(kept, separator)) if '"' in text else text.replace(separator, BREAK)
+    if '"' not in text:
+        return text.replace(separator, BREAK)
+    return "".join(_unquote(kept, separator, [] if doubts is None else doubts))
 
 
 def as_rows(text: str) -> Iterator[Row]:
@@ -135,39 +130,29 @@ def join_clocks(text: str) -> str:
     return _SPLIT_TIME.sub(lambda match: match[0].replace(BREAK, " "), text)
 
 
-def _unquote(lines: list[str], separator: str) -> Iterator[str]:
-    """The cells of each line. A quoted cell may run on, but not over a row of data."""
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    done = 0
-    try:
-        for cells in reader:
-            spanned = lines[done : reader.line_num]
-            if len(spanned) > 1:
-                _check_line_breaks(spanned, len(cells), separator, done + 1)
-            yield BREAK.join(cells) + END * len(spanned)
-            done = reader.line_num
-    except csv.Error:  # the cell has run on for longer than the csv module allows
-        raise ValueError(f"line {done + 1}: a quotation mark is not closed; close it") from None
+def _unquote(lines: list[str], separator: str, doubts: list[str]) -> Iterator[str]:
+    """The cells of each line. A quoted cell may run on, but is doubted if it hides a row."""
+    for first, cells, spanned in quotes.records(lines, separator):
+        bare = [line.replace('"', "") for line in spanned] if len(spanned) > 1 else []
+        if sum(_splits_well(line, separator) for line in bare) > 1:
+            quotes.check_closed(spanned, separator, first)
+            if not doubts and (hidden := _hidden_row(bare, len(cells), separator)):
+                doubts.append(
+                    f"line {first}: a quoted cell runs over line {first + hidden}, which is read "
+                    "as its text but looks like a row of data. If it is one, remove the quotation "
+                    "marks; if not, pass pd.read_csv(path) in place of the file"
+                )
+        yield BREAK.join(cells) + END * len(spanned)
 
 
-def _check_line_breaks(lines: list[str], width: int, separator: str, first: int) -> None:
-    """Refuse a record of several lines if it is rows of data that a stray quotation mark joins."""
-    bare = [line.replace('"', "") for line in lines]
-    if sum(_splits_well(line, separator) for line in bare) < 2:
-        return
-    options: Any = {"delimiter": separator, "skipinitialspace": True, "strict": True}
-    try:
-        list(csv.reader((f"{line.rstrip()}\n" for line in lines), **options))
-    except csv.Error:
-        raise ValueError(f"line {first}: a quotation mark is not closed; close it") from None
-    top, *others = (split_line(line, separator) for line in bare)
-    for number, cells in enumerate(others, start=first + 1):
+def _hidden_row(lines: list[str], width: int, separator: str) -> int | None:
+    """Which of a record's later lines would be a whole row, if its quotation marks were strays."""
+    top, *others = (split_line(line, separator) for line in lines)
+    for offset, cells in enumerate(others, start=1):
         alike = any(map(kind.is_date, cells)) == any(map(kind.is_date, top))
         if min(len(top), len(cells)) >= width and looks_like_data(cells) and alike:
-            raise ValueError(
-                f"line {first}: a quotation mark opens a cell that runs over line {number}, which "
-                f"looks like a row of data; if it is one, remove the mark. {PANDAS_ROUTE}"
-            )
+            return offset
+    return None
 
 
 def is_unsplit(cell: str, separator: str) -> bool:

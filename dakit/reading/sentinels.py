@@ -25,10 +25,19 @@ def check_columns(table: Table, columns: dict[int, tuple[Array, list[float]]]) -
     clear = {c: own for c, own in found.items() if _far_from_all(columns[c][0], own)}
     first = next(iter(clear or found))
     found = clear or {first: found[first]}
-    marks = {table.key(c): codes if len(codes) > 1 else codes[0] for c, codes in found.items()}
+    marks = as_argument(table, found)
     remedy = f"pass missing={marks} if it is, or keep={marks} if it was measured"
     bad = np.isin(columns[first][0], found[first])
     table.refuse(bad, first, f"looks like a missing-value code; {remedy}")
+
+
+def as_argument(table: Table, found: dict[int, list[float]]) -> str:
+    """Each column's codes, written as ``missing=`` or ``keep=`` takes them."""
+    marks = {}
+    for column, codes in sorted(found.items()):
+        numbers = [int(code) if code % 1 == 0 and abs(code) < 1e15 else code for code in codes]
+        marks[table.key(column)] = numbers if len(numbers) > 1 else numbers[0]
+    return str(marks)
 
 
 def _suspects(values: Array, keep: list[float]) -> list[float]:
@@ -38,8 +47,7 @@ def _suspects(values: Array, keep: list[float]) -> list[float]:
     huge = [v for v in distinct[abs(distinct) > 1e19] if np.isclose(abs(v), _HUGE, 1e-4).any()]
     coded = np.r_[distinct[np.isin(abs(distinct), _NINES) | np.isin(distinct, _FILLS)], huge]
     others = values[~np.isin(values, coded) & ~np.isnan(values)]
-    found = [v for v in sorted(coded.tolist()) if v not in keep and _stands_out(v, others)]
-    return [int(v) if v % 1 == 0 and abs(v) < 1e15 else v for v in found]
+    return [v for v in sorted(coded.tolist()) if v not in keep and _stands_out(v, others)]
 
 
 def _far_from_all(values: Array, codes: list[float]) -> bool:

@@ -26,6 +26,7 @@ class Table:
     is_frame = False
     index_levels = 0  # how many columns came from a frame's index; positions do not count them
     index_is_time = False
+    row_numbers: np.ndarray | None = None  # a frame's index, if it only numbers the rows
     time_is_stated = False  # whether the caller chose the columns of the time
     in_utc = False
     local_times: np.ndarray | None = None  # the times before they were converted to UTC

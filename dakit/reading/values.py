@@ -11,6 +11,7 @@ from dakit.support.checks import Array
 
 Mark = str | float
 NUMERIC_START = re.compile(r"((ND|nd) ?<)?[<>≤≥~=($€£+-]*\s*[.,]?\d")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 _OTHER = {".": ",", ",": "."}
 _NUMBER = r"(?a)[+-]?(?=M?\d)(\d*|[1-9]\d{0,2}([O'_ ])\d{3}(\2\d{3})*)(M\d*)?([eEdD][+-]?\d+)?"
 _NUMBERS = {m: re.compile(_NUMBER.replace("M", f"[{m}]").replace("O", _OTHER[m])) for m in ".,"}
@@ -49,6 +50,9 @@ def read_values(
     """The numbers of a column, NaN where missing. Of '<0.05' the number is the limit."""
     texts, codes, numbers = table.texts[column], table.codes[column], mark_numbers(missing)
     words = {tidy(mark).casefold() for mark in missing if isinstance(mark, str)}
+    if _holds_booleans(table, column):
+        truth = {word: number for word, number in _BOOLEANS.items() if word not in words}
+        return np.array([truth.get(text.decode().lower(), np.nan) for text in texts])[codes]
     groups: dict[int, np.ndarray] = {}
     for cell, alike in table.shapes[column].items():
         if words:
@@ -77,6 +81,10 @@ def read_values(
         values[alike] = _floats(texts[alike], mark)
     table.refuse(np.isinf(values)[codes], column, "is too large to be a number; correct it")
     return np.where(np.isin(values, numbers), np.nan, values)[codes]
+
+
+def _holds_booleans(table: Table, column: int) -> bool:
+    return all(cell.lower() in _BOOLEANS or is_missing(cell) for cell in table.shapes[column])
 
 
 def read_sides(table: Table, column: int) -> np.ndarray:

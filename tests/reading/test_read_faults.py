@@ -36,9 +36,13 @@ def test_a_quoted_cell_may_hold_line_breaks(note, place):
     assert seen.values.tolist() == [[4, 7, 1], [2, 5, 9]]
 
 
-def test_two_stray_quotes_do_not_swallow_rows():
-    with pytest.raises(ValueError, match=r"line 2.*runs over line 3"):
-        read('t,q,note|0,1,"wet|1,2,dry|2,3,dry"|3,4,wet')
+def test_quoted_text_that_looks_like_rows_is_read_as_csv_with_a_warning():
+    text = 't,q,note|0,1,"wet|1,5,dry|2,3,dry"|3,4,wet'
+    with pytest.warns(dk.AssimilationWarning, match=r"line 2.*runs over line 3"):
+        assert read(text).times.tolist() == [0, 3]
+    assert read(text.replace('"', "")).times.tolist() == [0, 1, 2, 3]
+    frame = pd.read_csv(io.StringIO(text.replace("|", "\n")))
+    assert dk.read_observations(frame).times.tolist() == [0, 3]
 
 
 @pytest.mark.parametrize("row", ["1991; 5.5; 6", "1991\t5.5\t6", "1991 5.5 6"])
