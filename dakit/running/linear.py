@@ -15,6 +15,7 @@ from dakit.methods.base import Method, Setting, State
 from dakit.methods.kalman.filters import EKF, MXKF
 from dakit.methods.observed import Observed
 from dakit.models.linear import Persistence
+from dakit.models.overrides import replaced
 from dakit.numerics.linear_filter import Filtered, System, filtered
 from dakit.numerics.small_matrices import t
 from dakit.numerics.square_roots import spread_of, triangular_root
@@ -51,7 +52,7 @@ def is_small_and_linear(method: Method, setting: Setting, observed: Observed) ->
         and type(problem) is Problem
         and problem.size <= MOST_COMPONENTS
         and setting.has_linear_model
-        and not any(map(callable, vars(problem.model).values()))  # as a patched method is
+        and not replaced(problem.model)
         and (Q is None or (type(Q) is Errors and Q.transform.same_as(space)))
         and type(observed.h) in (Identity, Select, Matrix)
         and type(observed.errors) is Errors

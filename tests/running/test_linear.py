@@ -421,6 +421,13 @@ def test_it_steps_aside(name):
     assert_same(dk.assimilate(*UNUSUAL[name]), expected, 0)
 
 
+def test_a_patch_of_the_models_class_is_run(monkeypatch):
+    monkeypatch.setattr(dk.Persistence, "advance_batch", lambda self, x, t0, t1: x + t1 - t0)
+    problem = dk.Problem(dk.Persistence(), [0.0, 1.0], 1.0, 1.0)
+    result = dk.assimilate(problem, dk.EKF(), dk.Observations([2], [[np.nan, np.nan]]))
+    assert_allclose(result.forecast, [[2, 3]])
+
+
 def test_outliers_are_still_rejected():
     result = dk.assimilate(TRACK, dk.EKF(), dk.Observations([1, 2, 3], [1, 99, 3.0]), reject=4)
     assert_array_equal(result.rejected[:, 0], [False, True, False])
