@@ -1,11 +1,8 @@
 """Compiling a user's model with Numba, and doing without it where that fails or would differ."""
 
-import contextlib
-import io
 import multiprocessing
 import os
 import re
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,15 +12,11 @@ from dakit.models import jit_check
 from dakit.models.frozen import Frozen
 from dakit.models.outside import is_random
 from dakit.numerics.compiled import compiled_module
-from dakit.support.callbacks import current_run, returned
+from dakit.support.callbacks import current_run
 from dakit.support.checks import Array
 from dakit.support.failures import AssimilationWarning, SpeedWarning, warn
 
 REMEMBERED = 16
-# One interval in so many is compared. A whole step costs far more than one tendency does.
-_PERIOD = {"ode_loop": 61, "step_loop": 251}
-# One Euler step this long, divided by its length, is the tendency to full precision.
-_LONG, _EULER = 2.0**300, (np.zeros(1), np.ones(1))
 
 
 class _Shared:
@@ -31,7 +24,7 @@ class _Shared:
 
     def __init__(self, frozen: Frozen, token: str) -> None:
         self.frozen, self.functions, self.token = frozen, frozen.built(), token
-        self.has_failed = False
+        self.has_failed = self.has_agreed = False
         self.kernel: Any = None
         self.calls = 0
         self.told: set[str] = set()
@@ -40,7 +33,6 @@ class _Shared:
 # The latest models, by their tokens. A worker gets a new copy of its model with every task.
 _kernels: dict[str, _Shared] = {}
 _retractions: list[str] = []
-_silence = threading.Lock()
 
 
 def retractions() -> int:
@@ -161,11 +153,12 @@ class Jit:
         except Exception:  # The plain function will say why, and for which state.
             return None
         shared.calls += 1
-        # The times decide, so that every executor compares the same intervals.
-        is_due = hash(stepping[:2]) % _PERIOD[self._loop] == 0 or shared.calls in (1, 8, 64, 512)
-        if is_due and (reason := self._difference(x, states, constants, stepping)):
-            self._give_up(reason, is_late=shared.calls > 1)
-            return None
+        if not shared.has_agreed or jit_check.is_due(self._loop, stepping, shared.calls):
+            pair = jit_check.Pair(self.function, shared.kernel, self._loop, [*self._names])
+            if reason := pair.difference(shared.frozen, x, states, constants, stepping):
+                self._give_up(reason, is_late=shared.has_agreed)
+                return None
+            shared.has_agreed = True
         return states
 
     def _compile(self, constants: Array, size: int, stepping: tuple[Any, ...]) -> bool:
@@ -189,50 +182,6 @@ class Jit:
         except Exception as error:
             self._give_up(f"Numba cannot compile it ({_gist(error)})")
         return self._shared.kernel is not None
-
-    def _difference(
-        self, x: Array, states: Array, constants: Array, stepping: tuple[Any, ...]
-    ) -> str:
-        """Compare the two functions on arguments of this call, and say how they differ."""
-        values = self._shared.frozen.values()
-        is_single = "float32" in self._shared.frozen.attributes or any(
-            getattr(value, "dtype", None) in (np.float32, np.float16) for value in values
-        )
-        noise = jit_check.SINGLE if is_single else jit_check.DOUBLE
-        members = {0, len(x) - 1} if self._shared.calls == 1 else {len(x) - 1}
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(np.errstate(all="ignore"))
-            if any(value is print for value in values):
-                stack.enter_context(_silence)
-                stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
-            for i in sorted(members):
-                if not np.isfinite(states[i]).all():  # The plain function is asked for it anyway.
-                    continue
-                own = constants[[min(i, len(constants) - 1)]]
-                try:
-                    reason = self._difference_for(x[i], states[i], own, stepping, noise)
-                except Exception as error:
-                    return f"in Python it raises {error!r}"
-                if reason:
-                    return reason
-        return ""
-
-    def _difference_for(
-        self, x: Array, end: Array, constants: Array, stepping: tuple[Any, ...], noise: float
-    ) -> str:
-        keywords = dict(zip(self._names, constants[0], strict=False))
-
-        def plain(before: tuple[float, ...], after: tuple[float, ...]) -> Callable[[Array], Array]:
-            return lambda at: returned(
-                self.function(*before, at.astype(float), *after, **keywords), self._name, x.shape
-            )
-
-        if self._loop == "step_loop":
-            return jit_check.difference(end, plain((), stepping), x, noise)
-        # The tendency, and not the forecast, which would take long and magnify rounding.
-        t, probe = stepping[0] + stepping[1], np.array([x], np.float64)
-        self._shared.kernel(probe, constants, t, 0.0, 1, _LONG, *_EULER)
-        return jit_check.difference((probe[0] - x) / _LONG, plain((t,), ()), x, noise)
 
     @property
     def _name(self) -> str:

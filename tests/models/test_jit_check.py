@@ -11,6 +11,7 @@ from numpy.random import normal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dakit as dk
+from dakit.models import jit_check
 from dakit.models.lorenz import compiled_kernels
 
 if compiled_kernels() is None:
@@ -18,7 +19,7 @@ if compiled_kernels() is None:
 
 import numba
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Code using Numba extension API")
 
 PH, RADIUS, DAYS = 7, 6371000, np.arange(1.0, 21)
 COUNTS = np.array([200], np.uint8)
@@ -177,9 +178,9 @@ SINGLE, WEIGHTS = np.float32([0.1, 0.7]), np.full(30, 1 / 30)
 
 @pytest.mark.parametrize("length", [1, 8, 15, 100])
 @pytest.mark.parametrize("start", [0.0, 1.0])
-def test_chaos_within_a_step_raises_no_alarm(length, start):
+def test_chaos_within_a_step_raises_no_alarm(length, start, monkeypatch):
     x = start * np.random.default_rng(0).normal(size=(2, 30))
-    CHAOTIC._compiled._shared.calls = 0
+    monkeypatch.setitem(jit_check.PERIOD, "step_loop", 1)
     assert np.abs(CHAOTIC.trajectory(x, length * np.arange(1, 9))).max() <= 1
 
 
