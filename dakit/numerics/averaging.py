@@ -38,6 +38,10 @@ def weighted_samples(
         return [(1.0, values[0])]
     sizes = np.array([size_of(value) for value in values])
     allowed, samples = TOLERANCE * sizes.mean(axis=0), list[tuple[float, Value]]()
+    widths, by_panel = np.diff(nodes[::4]), 4 * np.arange(panels)[:, None] + np.arange(5)
+    if (widths[:, None] * np.abs(FOURTH_DIFFERENCE @ sizes[by_panel]) <= allowed).all():
+        weights = np.bincount(by_panel.ravel(), np.outer(widths, SIMPSON).ravel())
+        return list(zip(weights.tolist(), values, strict=True))
     waiting = [
         (nodes[i], nodes[i + 4] - nodes[i], values[i : i + 5], sizes[i : i + 5])
         for i in range(0, 4 * panels, 4)
