@@ -107,9 +107,7 @@ def likelihood_contours(flow: Array, R: float, Q: float) -> Figure:
     peak = log_likelihood_surface(flow, np.array(R), np.array(Q))
     drop = peak - log_likelihood_surface(flow, Rs, Qs)
     ax.contourf(Rs, Qs, drop, [-1, CHI_SQUARE_95 / 2], colors=[COLOURS["EKF"]], alpha=0.18)
-    # Under the default algorithm, rounding decides whether a ring counts as closed.
-    levels, guide = [1, 3, 6, 12, 24], COLOURS["guide"]
-    lines = ax.contour(Rs, Qs, drop, levels, colors=guide, linewidths=0.9, algorithm="serial")
+    lines = ax.contour(Rs, Qs, drop, [1, 3, 6, 12, 24], colors=COLOURS["guide"], linewidths=0.9)
     ax.plot(R, Q, "o", color=COLOURS["EKF"], ms=11, mfc="none", mew=1.6, label="our maximum")
     ax.plot(PUBLISHED["R"], PUBLISHED["Q"], "x", color=COLOURS["published"], label="published")
     ax.set(xlabel="observation-error variance $R$", ylabel="model-error variance $Q$", yscale="log")
