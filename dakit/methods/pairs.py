@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
     def is_sharp(self, W: Array) -> bool:
         """Whether every direction is so wide that the rounding of what is whitened is harmless."""
         sizes = np.maximum(np.abs(self.x), spread_of(self.forecast))[:, None]
-        return bool((sizes @ np.abs(W)).max() < 1e7)
+        return bool((sizes @ np.abs(W)).max() < 1 / THIN)
 
     def visible_to(self, Xs: Array) -> "Pairs":
         """Drop the directions that are too thin for the smoothed root `Xs` to say anything of.
