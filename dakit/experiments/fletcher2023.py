@@ -204,7 +204,9 @@ def twin(
     )
     times = np.arange(gap, reading.steps + 1, gap) * reading.dt
     truth, observations = simulate(perfect, times, seed, x_true=true_start, runs=runs)
-    problem = perfect.replace(model_error=Errors(_rate(experiment, reading)))
+    once_a_cycle = gap * reading.dt  # as in the paper
+    Q = Errors(_rate(experiment, reading))
+    problem = perfect.replace(model_error=Q, model_error_step=once_a_cycle)
     return Twin(experiment, reading, problem, true_start, background, truth, observations)
 
 
