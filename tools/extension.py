@@ -18,7 +18,7 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 from dakit.book.claims import LAPSED
-from tools import cells, citations, execute, exercise_index, reference, settings, typeset
+from tools import cells, citations, crossings, execute, exercise_index, reference, settings, typeset
 from tools.source import SourceRole
 
 _chapters: dict[str, NotebookNode] = {}
@@ -86,7 +86,7 @@ def _substitute(_: Sphinx, name: str, source: list[str]) -> None:
     if name in _chapters:
         source[0] = nbformat.writes(nbformat.from_dict(_chapters[name]))
     elif name == "chapters/reference":
-        source[0] = reference.expand(source[0])
+        source[0] = crossings.expand(reference.expand(source[0]))
     elif name == "chapters/teaching":
         source[0] = exercise_index.expand(source[0])
 

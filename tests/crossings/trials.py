@@ -29,18 +29,20 @@ def attempt(call, *arguments):
 
 
 def stages(world, method):
-    """Filter, forecast, smooth, and resume from the second time."""
+    """Filter, forecast, smooth, and resume from half way."""
     stated = Statement(world, method.mixed)
     problem, observations = stated.problem(), stated.observations()
     filtered = attempt(dk.assimilate, problem, method, observations)
     if filtered.result is None:
         return stated, {"filter": filtered}
-    early = attempt(dk.assimilate, problem, method, observations[:2]).result
+    half = (len(observations) + 1) // 2
+    early = attempt(dk.assimilate, problem, method, observations[:half])
+    resumed = attempt(dk.resume, early.result, observations[half:])
     return stated, {
         "filter": filtered,
         "forecast": attempt(dk.forecast, filtered.result, stated.start + world.times[-1:]),
         "smooth": attempt(dk.smooth, filtered.result),
-        "resume": attempt(dk.resume, early, observations[2:]),
+        "resume": resumed._replace(messages=early.messages + resumed.messages),
     }
 
 
