@@ -98,11 +98,12 @@ class Jit:
                 return copy
         return function
 
-    def content(self) -> list[Any]:
+    def content(self, with_modules: bool = True) -> list[Any]:
         """All that decides the model's values, for the digest of a checkpoint."""
         self.watch()
         frozen = self._shared.frozen
-        return [frozen.built(lambda copy, _: copy)[0], *frozen.from_modules(), *frozen.changes()]
+        attributes = frozen.from_modules() if with_modules else ()
+        return [frozen.built(lambda copy, _: copy)[0], *attributes, *frozen.changes()]
 
     def watch(self) -> None:
         """Once in each run, freeze what has been defined since, and tell of what has changed."""

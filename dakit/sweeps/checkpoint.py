@@ -25,6 +25,7 @@ class CellLog:
 
     A line holds a digest of the function's content and one of the cell's. Lines that have none, as
     version 1 wrote them, are known by names alone; they gain their digests when first used.
+    So do lines whose digests left out what a jit=True model reads from the user's modules.
     """
 
     def __init__(self, path: Path, function: Callable[..., Any], cells: list[Row]) -> None:
@@ -40,8 +41,9 @@ class CellLog:
         self.versions: dict[int, Mapping[str, str]] = {}
         """The versions of dakit and NumPy that computed each finished cell, where known."""
 
-    def _current_digests(self) -> list[str]:
-        return [digest(self._function), *(digest(sorted(cell.items())) for cell in self._cells)]
+    def _current_digests(self, with_modules: bool = True) -> list[str]:
+        inputs = [self._function, *(sorted(cell.items()) for cell in self._cells)]
+        return [digest(each, with_modules) for each in inputs]
 
     def finished(self) -> dict[int, list[Row]]:
         """Return the rows of each cell that the file holds for exactly these inputs."""
@@ -58,7 +60,9 @@ class CellLog:
                 "choose another file"
             )
         found = {i: own[setting] for i, setting in enumerate(settings) if setting in own}
-        if not own and any("function" in entry for entry in cells):
+        if len(found) < len(settings):
+            found |= self._adopted_without_modules(cells, found, began_as)
+        if not (own or found) and any("function" in entry for entry in cells):
             warn(
                 f"checkpoint {str(self._path)!r} was written when the function had other code or "
                 "data, so every cell is computed anew. The earlier rows stay in the file"
@@ -85,6 +89,31 @@ class CellLog:
             self._write_cell(i, entry["rows"], {})
         return found
 
+    def _adopted_without_modules(
+        self, cells: list[Row], known: Mapping[int, Row], began_as: Mapping[str, str]
+    ) -> dict[int, Row]:
+        """Take up the lines whose digests knew modules by name, and tie them to present values."""
+        taken = {tuple(entry["replaces"]) for entry in cells if "replaces" in entry}
+        lines = {(each["function"], each["setting"]): each for each in cells if "function" in each}
+        if not lines.keys() - taken:
+            return {}
+        function, *settings = (began_as.get(each, each) for each in self._current_digests(False))
+        counts, found = Counter(settings), {}
+        for i, setting in enumerate(settings):
+            key = function, setting
+            if i not in known and key in lines and key not in taken and counts[setting] == 1:
+                found[i] = lines[key]
+        if found:
+            warn(
+                f"checkpoint {str(self._path)!r} is from an earlier dakit, which did not record "
+                "what a jit=True model reads from your modules. Its rows are used; choose another "
+                "file if those values have changed"
+            )
+        for i, entry in found.items():
+            old = [function, settings[i]]
+            self._write_cell(i, entry["rows"], entry.get("versions", {}), replaces=old)
+        return found
+
     def append(self, i: int, rows: list[Row]) -> None:
         """Record a cell that has just been computed."""
         versions = {"dakit": sys.modules["dakit"].__version__, "numpy": np.__version__}
@@ -108,8 +137,10 @@ class CellLog:
                 entries.append(json.loads(line))
         return heading, entries
 
-    def _write_cell(self, i: int, rows: list[Row], versions: Mapping[str, str]) -> None:
-        entry = {"cell": self._keys[i], "rows": rows, "versions": versions}
+    def _write_cell(
+        self, i: int, rows: list[Row], versions: Mapping[str, str], **more: Any
+    ) -> None:
+        entry = {"cell": self._keys[i], "rows": rows, "versions": versions, **more}
         entry |= {"function": self._digests[0], "setting": self._digests[i + 1]}
         self._write("\n" + json.dumps(entry))
 

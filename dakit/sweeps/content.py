@@ -25,23 +25,25 @@ from dakit.support.callbacks import global_names, is_installed
 _CHORES = ("_thread", "threading", "logging", "multiprocessing", "distributed", "tqdm", "IPython")
 
 
-def digest(value: Any) -> str:
+def digest(value: Any, with_modules: bool = True) -> str:
     """Return a hash that is the same in any process, and differs if the content does.
 
     The user's own functions count with their code, defaults, closures and the globals that they
-    name. What is installed, dakit included, counts by name.
+    name. What is installed, dakit included, counts by name. So does a module, but for what a
+    jit=True model has frozen of it, which earlier checkpoints left out: `with_modules` is false.
     """
-    return hashlib.sha256(json.dumps(_content(value, [])).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(_content(value, [], with_modules)).encode()).hexdigest()[:32]
 
 
-def _content(value: Any, within: list[int]) -> Any:
+def _content(value: Any, within: list[int], with_modules: bool) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if id(value) in within:
         return ["within", within.index(id(value))]
-    parts = [_content(part, [*within, id(value)]) for part in _parts(value)]
+    held = value.content(with_modules) if isinstance(value, Jit) else _parts(value)
+    parts = [_content(part, [*within, id(value)], with_modules) for part in held]
     if isinstance(value, Set):
         parts.sort(key=json.dumps)
     return [type(value).__name__.replace("tuple", "list"), *parts]
@@ -61,8 +63,6 @@ def _parts(value: Any) -> Iterator[Any]:
         isinstance(value, Executor | io.TextIOBase) and not _is_input(value)
     ) or package in _CHORES:
         return
-    elif isinstance(value, Jit):
-        yield from value.content()
     elif isinstance(value, ModuleType):
         yield value.__name__
     elif isinstance(value, FunctionType | MethodType | CodeType | type | partial):
