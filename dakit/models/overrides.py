@@ -7,6 +7,8 @@ import math
 from operator import attrgetter
 from typing import Any, TypeVar
 
+from dakit.support.failures import warn
+
 Class = TypeVar("Class", bound=type)
 
 # Each way to state the equations, and the groups of methods that can differentiate it exactly.
@@ -57,6 +59,24 @@ def replaced(model: Any) -> dict[str, int]:
                     depths[name] = depth
                 break
     return depths
+
+
+def warn_if_bypassed(model: Any) -> None:
+    """Warn of equations that were put in a method which the filters do not call."""
+    # A user's `advance_batch` may call such a method, and a `Model` may have one as its step.
+    called = {getattr(getattr(model, "step", None), "__name__", "")}
+    batch = model.advance_batch
+    if hasattr(batch, "__code__") and not batch.__module__.startswith("dakit."):
+        called.update(batch.__code__.co_names)
+    for members in map(vars, (model, *type(model).__mro__)):
+        if "advance_batch" in members:
+            return
+        for name in sorted(members.keys() & {"advance", "advance_all"} - called):
+            warn(
+                f"{type(model).__name__} overrides {name}, but dakit's runs call advance_batch and "
+                "so miss the change. Override advance_batch(x, t0, t1, values=None) instead, in "
+                "which x holds a state in each row, or wrap the model as Model(model.advance)"
+            )
 
 
 def has_own_tendency(model: Any) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from dakit.models.base import Dynamics
 from dakit.problem.operators import Composition, Identity, Operator, Select, as_operator
 from dakit.problem.statement import Problem, TimeVarying
 from dakit.support.checks import Array, as_bounds, check_number, check_positive
+from dakit.support.failures import warn
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,28 @@ class Parameter:
                 raise ValueError(f"guess must lie strictly between its bounds, but is {self.guess}")
 
 
+class _Remaining(dict[str, float]):
+    """The parameters of an augmented model. What is written here reaches the model inside it."""
+
+    def __init__(self, inner: Any, estimated: tuple[str, ...]) -> None:
+        super().__init__({name: inner[name] for name in inner if name not in estimated})
+        self._inner, self._estimated = inner, estimated
+
+    def __setitem__(self, name: str, value: float) -> None:
+        if name in self._estimated:
+            warn(f"{name} is estimated, so setting it has no effect; give its Parameter a guess")
+            return
+        self._inner[name] = value
+        super().__setitem__(name, value)
+
+    def update(self, *others: Any, **values: float) -> None:  # type: ignore[override]
+        for name, value in dict(*others, **values).items():
+            self[name] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 class Augmented(Dynamics):
     """A model whose state ends with some of its parameters, which stay constant."""
 
@@ -62,10 +84,13 @@ class Augmented(Dynamics):
         self.size = state_size + len(estimated)
 
     @property
-    def parameters(self) -> Mapping[str, float]:  # type: ignore[override]
-        """Those of `model` that are not estimated. To change one, change it there."""
-        values = self.model.parameters.items()
-        return MappingProxyType({key: value for key, value in values if key not in self.estimated})
+    def parameters(self) -> Mapping[str, float]:
+        """Those of `model` that are not estimated. Changing one here changes it in `model`."""
+        return _Remaining(self.model.parameters, self.estimated)
+
+    @parameters.setter
+    def parameters(self, values: Mapping[str, float]) -> None:
+        _Remaining(self.model.parameters, self.estimated).update(values)
 
     def advance_batch(
         self, x: Array, t0: float, t1: float, values: Mapping[str, Array] | None = None

@@ -13,6 +13,7 @@ from dakit.laws.errors import Errors, as_errors
 from dakit.laws.transform import Transform
 from dakit.models.base import Dynamics
 from dakit.models.linear import LinearModel
+from dakit.models.overrides import warn_if_bypassed
 from dakit.problem.operators import Matrix, Operator, as_operator, output_size
 from dakit.problem.varying_error import mean_errors
 from dakit.support.callbacks import check_signature
@@ -139,6 +140,7 @@ class Problem:
                 f"model must be a dakit model, but is {model!r}. Wrap a function "
                 "step(x, t0, t1) in Model, or a tendency f(t, x) in ODE"
             )
+        warn_if_bypassed(model)
         self.model, self.x0 = model, read_only(as_vector(x0, "x0"))
         self.size = self.x0.size
         if model.size not in (None, self.size):

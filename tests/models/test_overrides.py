@@ -179,8 +179,61 @@ def test_an_augmented_model_shows_the_parameters_that_it_runs_with():
     assert model.parameters["sigma"] == 5
     expected = dk.Lorenz63(sigma=5, rho=20).advance([1, 2, 3], 0, 0.3)
     assert_allclose(model.advance([1, 2, 3, 20], 0, 0.3)[:3], expected)
-    with pytest.raises(TypeError):
-        model.parameters["sigma"] = 6.0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda model: model.parameters.__setitem__("sigma", 6.0),
+        lambda model: model.parameters.update(sigma=6.0),
+        lambda model: setattr(model, "parameters", model.parameters | {"sigma": 6.0}),
+    ],
+)
+def test_a_parameter_is_changed_through_an_augmented_model(change):
+    problem, prior = dk.Problem(dk.Lorenz63(), [1.0, 2, 3], 1.0, 1.0), dk.Parameter(20.0, 1.0)
+    model = dk.augment(dk.augment(problem, rho=prior), beta=prior).model
+    change(model)
+    expected = dk.Lorenz63(sigma=6, rho=20, beta=2).advance([1, 2, 3], 0, 0.3)
+    assert_allclose(model.advance([1, 2, 3, 20, 2], 0, 0.3)[:3], expected)
+    assert pickle.loads(pickle.dumps(model.parameters)) == {"sigma": 6}
+    with pytest.warns(dk.AssimilationWarning, match="rho is estimated"):
+        model.parameters["rho"] = 1.0
+
+
+@pytest.mark.parametrize("name", ["advance", "advance_all"])
+@pytest.mark.parametrize("base", [dk.Lorenz63, dk.Persistence])
+def test_equations_in_a_method_that_no_filter_calls_are_pointed_out(base, name):
+    def shifting(name):
+        return {name: lambda self, *given: getattr(base, name)(self, *given) + 1}
+
+    x, seen = [1.0, 2, 3], dk.Observations([0.1], [[1.0, 2, 3]])
+    model = type("Shifted", (base,), shifting(name))()
+    with pytest.warns(dk.AssimilationWarning, match=f"Shifted overrides {name}, but"):
+        dk.Problem(model, x, 1.0, 1.0)
+    for advised in (dk.Model(model.advance), type("Shifted", (base,), shifting("advance_batch"))()):
+        result = dk.assimilate(dk.Problem(advised, x, 1.0, 1.0), dk.EKF(), seen)
+        assert_allclose(result.forecast[0], base().advance(x, 0, 0.1) + 1)
+
+
+def test_an_advance_that_the_filters_do_reach_draws_no_warning():
+    class Adapter(dk.Persistence):
+        def advance_batch(self, x, t0, t1, values=None):
+            return self.advance(x, t0, t1)
+
+    class Doubling:
+        def advance(self, x, t0, t1):
+            return 2 * x
+
+    class Adapted(Doubling, Adapter):
+        pass
+
+    class Stepped(Doubling, dk.Model):
+        def __init__(self):
+            super().__init__(self.advance)
+
+    for model in (Adapted(), Stepped()):
+        problem = dk.Problem(model, [1.0], 1.0, 1.0)
+        assert_allclose(dk.assimilate(problem, dk.EKF(), dk.Observations([1], [2.0])).forecast, 2)
 
 
 def test_a_tendency_that_takes_no_parameters_is_told_its_form():
