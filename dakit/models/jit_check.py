@@ -76,10 +76,21 @@ class Pair:
 
         if self.loop == "step_loop":
             return _beyond_rounding(end, lambda at: plain(at.copy(), *stepping), x, noise)
+
         # The tendency, and not the forecast, which would take long and magnify rounding.
-        t, probe = stepping[0] + stepping[1], np.array([x])
-        self.kernel(probe, constants, t, 0.0, 1, _LONG, *_EULER)
-        return _beyond_rounding((probe[0] - x) / _LONG, lambda at: plain(t, at.copy()), x, noise)
+        def of_tendency(t: float, x: Array) -> str:
+            probe = np.array([x])
+            self.kernel(probe, constants, t, 0.0, 1, _LONG, *_EULER)
+            slope = (probe[0] - x) / _LONG
+            return _beyond_rounding(slope, lambda at: plain(t, at.copy()), x, noise)
+
+        t0, inset, count, h = stepping[:4]
+        if reason := of_tendency(t0 + inset, x):
+            return reason
+        try:  # One long interval may be the only one, and take other branches as it goes on.
+            return of_tendency(t0 + count * h - inset, end)
+        except Exception:  # The run has not asked for this tendency, so it need not exist.
+            return ""
 
 
 def _beyond_rounding(

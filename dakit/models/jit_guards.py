@@ -4,6 +4,7 @@ Numba's whole numbers have 64 bits, so ``10**-7`` is 0 and ``6371000**3`` wraps 
 an unset variable as 0. Comparing samples could miss a rare branch; these guards see every call.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -28,6 +29,7 @@ _CARRYING = {
     operator.sub: "ssub_with_overflow",
     operator.mul: "smul_with_overflow",
 }
+_ROUNDINGS = (int, round, math.floor, math.ceil, math.trunc)
 _TOO_LARGE = "a whole number outgrows Numba's 64 bits on line {}; write it as a float, such as 2.0"
 _NEGATIVE_POWER = (
     "Numba makes 0 of a whole number to a negative power, on line {}; "
@@ -45,7 +47,18 @@ class _GuardedLower(lowering.Lower):
             function = getattr(self.typeof(expr.func.name), "typing_key", None)
             if function is pow and len(expr.args) == 2:
                 self._guard(operator.pow, *expr.args)
+            elif function in _ROUNDINGS and len(expr.args) == 1:
+                self._guard_rounding(expr.args[0].name)
         return super().lower_expr(resty, expr)
+
+    def _guard_rounding(self, name: str) -> None:
+        if not isinstance(kind := self.typeof(name), types.Float):
+            return
+        builder = self.builder
+        x = self.context.cast(builder, self.loadvar(name), kind, types.float64)
+        with builder.if_then(builder.fcmp_unordered("uno", x, x), likely=False):
+            self.return_exception(ValueError, ("NaN is no whole number",), self.loc)
+        self._raise_if(builder.fcmp_ordered(">=", builder.fmul(x, x), x.type(2.0**126)), _TOO_LARGE)
 
     def _guard(self, operation: Any, *operands: Any) -> None:
         kinds = [self.typeof(each.name) for each in operands]

@@ -135,10 +135,7 @@ def is_same(now: Any, kept: Any, within: tuple[int, ...] = ()) -> bool:
     if type(now) is not type(kept):
         return False
     if isinstance(kept, np.ndarray) and not kept.dtype.hasobject:
-        return (now.shape, now.dtype) == (
-            kept.shape,
-            kept.dtype,
-        ) and now.tobytes() == kept.tobytes()
+        return (now.shape, now.dtype) == (kept.shape, kept.dtype) and _has_same_bits(now, kept)
     if _is_table(kept):
         return bool(kept.equals(now))
     if isinstance(kept, set):
@@ -150,6 +147,13 @@ def is_same(now: Any, kept: Any, within: tuple[int, ...] = ()) -> bool:
     return len(ours) == len(theirs) and all(
         is_same(one, other, inner) for one, other in zip(theirs, ours, strict=True)
     )
+
+
+def _has_same_bits(one: Any, other: Any) -> bool:
+    if type(one) is np.ndarray and one.size > 1000 and one.itemsize in (1, 2, 4, 8):
+        bits = f"u{one.itemsize}"  # Copying a large table takes far longer than comparing it.
+        return np.array_equal(one.view(bits), other.view(bits))
+    return bool(one.tobytes() == other.tobytes())
 
 
 def _pickled(value: Any) -> Any:

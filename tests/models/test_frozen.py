@@ -201,6 +201,43 @@ def test_another_python_takes_the_saved_values_and_the_present_code(notebook, mo
         assert slope(model) == 3
 
 
+@pytest.mark.parametrize("place", ["setting", "function"])
+def test_a_checkpoint_that_knew_modules_by_name_opens_whole(place, notebook, tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "compiled_module", lambda name: None)
+    main = notebook("m = module()\ndef f(t, x): return m.k")
+    notebook("def cell(model, seed): return model.advance([seed], 0, 1).item()")
+    path = tmp_path / "log"
+
+    def swept():
+        model = dk.ODE(main.f, 0.5, jit=True)
+        if place == "setting":
+            return dk.sweep(main.cell, {"model": [model]}, 2, checkpoint=path)["value"]
+        return dk.sweep(partial(main.cell, model), {}, 2, checkpoint=path)["value"]
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr("dakit.sweeps.checkpoint.digest", lambda value, _: digest(value, False))
+        assert_allclose(swept(), [1, 2])
+    with monkeypatch.context() as idle:
+        idle.setattr("dakit.sweeps.checkpoint.CellLog.append", None)  # No cell may be computed.
+        with pytest.warns(dk.AssimilationWarning, match="from an earlier dakit"):
+            assert_allclose(swept(), [1, 2])
+        assert_allclose(swept(), [1, 2])
+    main.m.k = 5.0
+    with pytest.warns(match="computed anew") if place == "function" else nullcontext():
+        assert_allclose(swept(), [5, 6])
+
+
+@pytest.mark.parametrize("table", ["np.ones((3000, 2))", "np.ones((4, 3000), 'f4').T[:, ::2]"])
+def test_one_changed_entry_of_a_large_table_is_noticed(table, notebook, monkeypatch):
+    monkeypatch.setattr(jit, "compiled_module", lambda name: None)
+    main = notebook(f"rain = {table}; rain[5] = np.nan\ndef f(t, x): return rain[-1, 1]")
+    model = dk.ODE(main.f, 0.5, jit=True)
+    assert slope(model) == pytest.approx(1)
+    main.rain[-1, 1] = 2
+    with pytest.warns(dk.AssimilationWarning, match="rain has changed"):
+        assert slope(model) == pytest.approx(1)
+
+
 SCRIPT = """
 import numpy as np
 RATE, RAIN = 0.0, np.zeros(1)

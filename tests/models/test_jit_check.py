@@ -39,6 +39,8 @@ UNLIKE = {
     "in a helper": (lambda t, x: volume_in_place() * 1e-20, "64 bits"),
     "large shift": (lambda t, x: (RADIUS << 50) * 1e-20, "64 bits"),
     "one late stage": (lambda t, x: 1e6 * 10**-PH if 13.1 < t < 13.2 else -0.1 * x[0], "power"),
+    "rounded": (lambda t, x: int(1e20 if 13.1 < t < 13.2 else 1.0) * 1e-20, "64 bits"),
+    "floored": (lambda t, x: math.floor(-1e20 if 13.1 < t < 13.2 else 1.0) * 1e-20, "64 bits"),
     "growing": (lambda t, x: 100 ** int(t) * 1e-38, "64 bits"),
 }
 
@@ -91,6 +93,7 @@ def root_of_a_negative(t, x):
         (unset_late, UnboundLocalError),
         (unset_by_an_empty_loop, UnboundLocalError),
         (root_of_a_negative, ValueError),
+        (lambda t, x: round(math.nan if 13.1 < t < 13.2 else 1.0), ValueError),
     ],
 )
 def test_a_late_fault_raises_as_in_python(f, error):
@@ -115,6 +118,19 @@ def test_any_other_difference_is_found_by_comparing():
     with pytest.warns(dk.AssimilationWarning, match="earlier steps may be wrong: run again"):
         late.trajectory([0, 100], times)
     assert_allclose(late.trajectory([0, 100], times)[-1, 0], 100 + 299 * 144)
+
+
+def test_a_difference_late_in_a_single_interval_is_found():
+    def f(t, x):  # NumPy's truth values add up to True, and Numba's to 2.
+        return 1.0 * ((x[0] > 0) + (x[0] > 1))
+
+    with pytest.warns(dk.SpeedWarning, match="gives 2 for component 0, but 1 in Python"):
+        assert_allclose(dk.ODE(f, 0.25, jit=True).advance([0.5], 0, 3), 3.5)
+
+
+def test_a_tendency_need_not_exist_where_the_run_ends():
+    draining = dk.ODE(lambda t, x: -math.sqrt(x[0]), 2.0, "euler", jit=True)
+    assert_allclose(draining.advance([1.0], 0, 2), -1)
 
 
 @np.errstate(over="ignore")
