@@ -68,7 +68,7 @@ class _Remaining(dict[str, float]):
         self._inner[name] = value
         super().__setitem__(name, value)
 
-    def update(self, *others: Any, **values: float) -> None:  # type: ignore[override]
+    def update(self, *others: Any, **values: float) -> None:
         for name, value in dict(*others, **values).items():
             self[name] = value
 
