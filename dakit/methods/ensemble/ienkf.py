@@ -58,7 +58,8 @@ class IEnKF(ETKF):
     given the new observations, so it allows for the bend of the model as well as that of h. Each
     iteration costs one run of the ensemble; `Result.details` has their number, "iterations". Model
     error is drawn once more for each analysis, at the cost of one more run, and is fitted with the
-    state. It holds N x N matrices, and suits a small ensemble.
+    state. If the model's steps do not make one long one, the analysis after an unobserved time
+    allows for the bend of h alone. It holds N x N matrices, and suits a small ensemble.
 
     Parameters
     ----------
@@ -119,6 +120,7 @@ class IEnKF(ETKF):
         if problem.model_error is not None and not problem.noise_step:
             # A rerun across an unobserved time would move the error added there to its own end.
             state = state | _anchored(state["members"], t0)
+        state = state | {"stopped": (state["since"] < t0).astype(np.float64)}
         return super().forecast_interval(state, t0, t1, setting)
 
     def without_limits(self, window: Window, setting: Setting) -> Window:
@@ -156,8 +158,12 @@ class IEnKF(ETKF):
     ) -> tuple[Array, State]:
         """Return the analysis members of `runs` in the method's space, and their `reports`."""
         space, count, identity = setting.space, self.members, np.eye(self.members)
-        reruns = Reruns(state["anchor"][runs], since, observed.time, setting)
         forecast, observed = state["members"][runs], observed.of_runs(runs)
+        reruns = Reruns(state["anchor"][runs], since, observed.time, setting)
+        was_stopped = "stopped" in state and state["stopped"][runs].any()
+        if was_stopped and setting.problem.model_error is None and not reruns.repeat(forecast):
+            # This model's steps do not make one long one, so only the bend of h can be followed.
+            reruns = Reruns(forecast, observed.time, observed.time, setting)
         if observed.censored is not None:
             observed = self._with_stand_ins(forecast, observed, reruns, setting)
         w, T = np.zeros((len(runs), 1, count)), np.tile(identity, (len(runs), 1, 1))
@@ -205,8 +211,12 @@ class IEnKF(ETKF):
 
 
 def _anchored(members: Array, time: float) -> State:
-    """The "anchor" is the ensemble from which the iterations start, at the time "since"."""
-    return {"members": members, "anchor": members, "since": np.full(len(members), time)}
+    """The "anchor" is the ensemble from which the iterations start, at the time "since".
+
+    "stopped" is 1 once the forecast from it has stopped at an unobserved time.
+    """
+    since, stopped = np.full(len(members), time), np.zeros(len(members))
+    return {"members": members, "anchor": members, "since": since, "stopped": stopped}
 
 
 def _with_inverse(T: Array) -> tuple[Array, Array]:

@@ -13,6 +13,8 @@ from dakit.support.checks import Array, Indices
 
 # In forecast standard deviations: the step of the differences that give a tangent.
 NUDGE = 1e-4
+# In the same unit: how far a rerun may end from the forecast that it repeats.
+DRIFT = 0.1
 
 
 class Reruns:
@@ -33,6 +35,14 @@ class Reruns:
         for stretch, noise in zip(self._stretches, self._noises, strict=True):
             members = advanced(members, *stretch, None if noise is None else weights @ noise[runs])
         return members
+
+    def repeat(self, forecast: Array) -> bool:
+        """Whether the first two members end where they did in the physical `forecast`."""
+        runs, count, _ = forecast.shape
+        again = self.members(np.eye(2, count)[None], np.arange(runs))
+        first, second = self._space.to_mixed(forecast), self._space.to_mixed(again)
+        allowed = DRIFT * first.std(axis=1, keepdims=True) + 1e-9 * np.abs(first[:, :2])
+        return bool((np.abs(second - first[:, :2]) <= allowed).all())
 
     def linear_part(self, Y: Array, runs: Indices) -> Array:
         """Regress the slopes `Y` (runs, N, p) on what sets the members apart.

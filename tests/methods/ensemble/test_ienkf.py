@@ -81,3 +81,23 @@ def test_model_error_is_added_at_an_unobserved_time_as_in_the_kalman_filter():
     seen = dk.Observations([1, 2, 3], [np.nan, np.nan, 2.0])
     exact, found = (dk.assimilate(problem, each, seen) for each in (dk.EKF(), dk.IEnKF(400)))
     assert_allclose(found.spread, exact.spread, rtol=0.15)  # one lump would be 50% wider
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_that_steps_once_to_a_call_is_not_rerun_across_a_gap():
+    values = np.array([[2.0, np.nan, np.nan, -1.0, np.nan, 0.5], [1, 2, np.nan, 0, 1, np.nan]])
+    observations = dk.Observations(range(1, 7), values[..., None])
+    problem = dk.Problem(dk.LinearModel(M), [1.0, 2.0], 1.0, 0.5, h=[[1, 1]])
+    exact = dk.assimilate(problem, dk.EKF(), observations)
+    by_calls = problem.replace(model=dk.Model(lambda x, t0, t1: M @ x))
+    result = dk.assimilate(by_calls, dk.IEnKF(4), observations)
+    assert_allclose(result.analysis, exact.analysis, atol=1e-8)
+    assert_allclose(result.spread, exact.spread, atol=1e-8)
+
+
+def test_a_model_whose_steps_compose_is_iterated_across_a_gap():
+    cubing = dk.Model(lambda x, t0, t1: x ** (3 ** ((t1 - t0) / 2)))
+    problem = dk.Problem(cubing, [1.5], 0.01, 0.25)
+    direct = dk.assimilate(problem, dk.IEnKF(5), dk.Observations([2], [6.0]))
+    stopped = dk.assimilate(problem, dk.IEnKF(5), dk.Observations([1, 2], [np.nan, 6.0]))
+    assert_allclose(stopped.analysis[-1], direct.analysis[-1], rtol=1e-8)
