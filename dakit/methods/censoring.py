@@ -17,7 +17,7 @@ FAR_TAIL = 20.0
 # Matching again stops after this many sweeps, or at this change in standard deviations.
 MOST_SWEEPS, SETTLED = 50, 1e-3
 # What an analysis with censored values reports. The first two have a column for each quantity.
-FINDINGS = ("limit_z", "limit_variance", "converged", "chi_square", "log_density")
+FINDINGS = ("limit_z", "limit_variance", "converged", "line_error", "chi_square", "log_density")
 
 
 def truncated_moments(z: Array) -> tuple[Array, Array, Array]:
@@ -165,11 +165,14 @@ class Linearised(NamedTuple):
     bent: Mask
     """Whether it differs from the tangent at the forecast, (runs,)."""
     converged: Mask
+    error: Array
+    """By how many standard deviations the lines of its limits misplace the analysis, (runs,)."""
 
     @classmethod
     def at_forecast(cls, images: Array, innovation: Array) -> "Linearised":
         """The problem as the method itself has linearised it."""
-        return cls(images, innovation, *np.array([[False], [True]]).repeat(len(images), axis=1))
+        bent, converged = np.array([[False], [True]]).repeat(len(images), axis=1)
+        return cls(images, innovation, bent, converged, np.zeros(len(images)))
 
     def matched(self, side: Array) -> Matched:
         """`match` the censored values, and where several of them bend, match them again."""
@@ -195,7 +198,7 @@ def with_stand_ins(
 
     `found` is its match, if it was matched together with other times.
     """
-    (images, innovation, bent, converged), side = linear, observed.side(predicted)
+    (images, innovation, bent, converged, error), side = linear, observed.side(predicted)
     found = found or linear.matched(side)
     ordinary, censored = as_ordinary(observed, predicted, found), side != 0
     ordinary.findings = findings = {
@@ -210,6 +213,7 @@ def with_stand_ins(
         ordinary.lines = np.where(bent[:, None, None], t(lines), np.nan)
         chi_square, density = censored_fit(images, innovation, side)
         limited = bent & censored.any(axis=1)
+        findings["line_error"] = np.where(limited, error, np.nan)
         findings["chi_square"] = np.where(limited, chi_square, np.nan)
         findings["log_density"] = np.where(limited, density - observed.log_width(predicted), np.nan)
     if not converged.all():

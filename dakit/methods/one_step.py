@@ -75,7 +75,7 @@ def step_errors(
     unit = np.maximum(exact, spread[runs])
     miss = np.maximum(np.abs(mean - best), 2 * np.abs(deviation - exact))
     relative = (miss / np.where(unit > 0, unit, np.inf)).max(axis=1)
-    errors[runs] = np.where(np.isnan(relative), np.inf, relative)
+    errors[runs] = np.where(np.isnan(relative), np.inf, np.fmax(relative, found.error))
     return np.where(due | (errors > GROSS), errors, np.nan)  # a fair sample, and the gross ones
 
 
@@ -92,6 +92,27 @@ def _analysis(rows: Array, images: Array, innovation: Array) -> tuple[Array, Arr
     return (weights[:, None] @ rows)[:, 0], spread_of(shrink @ rows)
 
 
+def _too_large(found: Array | float) -> Array | None:
+    """The errors that were measured, if they are too large too often."""
+    every = np.ravel(found)
+    errors = every[~np.isnan(every)]
+    is_doubted = any(
+        (errors > level).sum() > share * (errors.size if level < GROSS else every.size)
+        for level, share in DOUBTED_SHARES.items()
+    )
+    return errors if is_doubted else None
+
+
+def line_doubts(details: Mapping[str, Array], method: str) -> Iterator[str]:
+    """Yield a warning if the "line_error" of a run was too large too often."""
+    if (errors := _too_large(details.get("line_error", np.nan))) is not None:
+        yield (
+            f"in {(errors > NOTABLE).sum()} of {errors.size} analyses of {method} with a censored "
+            "value, h levels off or turns back so near the limit that no line describes it; "
+            "result.details['line_error'] has the miss in standard deviations. Use a ParticleFilter"
+        )
+
+
 def step_doubts(
     details: Mapping[str, Array],
     method: str,
@@ -99,12 +120,7 @@ def step_doubts(
     cause: str = "h bends too much for one step",
 ) -> Iterator[str]:
     """Yield a warning if the "step_error" of a run was too large too often."""
-    every = np.ravel(details.get("step_error", np.nan))
-    errors = every[~np.isnan(every)]
-    if any(
-        (errors > level).sum() > share * (errors.size if level < GROSS else every.size)
-        for level, share in DOUBTED_SHARES.items()
-    ):
+    if (errors := _too_large(details.get("step_error", np.nan))) is not None:
         yield (
             f"in {(errors > NOTABLE).sum()} of {errors.size} checked analyses of {method}, "
             f"{cause}: the estimate or its spread is not that of the best fit; see "

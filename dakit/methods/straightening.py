@@ -25,6 +25,10 @@ REACHES, BISECTIONS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0), 5
 BROKEN, LEAPS = 3.0, (-8.0, -6.0, -4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0)
 # Lines that agree to this share of their slope are one line, up to the noise of differences.
 STRAIGHT = 1e-5
+# A line is examined if, this many standard deviations away, it gives its limit a chance that is
+# wrong by more than this. h is then found at the first points, and summed over the second.
+GLANCE, WRONG_CHANCE = 2.5, 0.05
+COARSE, FINE = np.sinh(np.linspace(-3.5, 3.5, 29)) / 2.5, np.sinh(np.linspace(-6, 6, 601)) / 30
 
 
 class Effort(NamedTuple):
@@ -70,10 +74,12 @@ def straightened(
     converged = _descend(misfits, side, runs, point, np.arange(len(runs)), effort)
     leapt = _leap(misfits, side, runs, point)
     converged[leapt] = _descend(misfits, side, runs, point, leapt, effort)
-    (G, d), (first_G, first_d) = _with_chords(misfits, side, runs, point).tangent(), start.tangent()
+    point = _with_chords(misfits, side, runs, point)
+    (G, d), (first_G, first_d) = point.tangent(), start.tangent()
     change = np.abs(d - first_d) + np.linalg.norm(G - first_G, axis=1)
     size = 1 + np.abs(first_d) + np.linalg.norm(first_G, axis=1)
-    return Linearised(G, d, (change > STRAIGHT * size).any(axis=1), converged)
+    bent = (change > STRAIGHT * size).any(axis=1)
+    return Linearised(G, d, bent, converged, _line_errors(misfits, side, runs, point, bent))
 
 
 def _newton_step(point: _Point, side: Array) -> tuple[Array, Array]:
@@ -195,3 +201,46 @@ def _with_chords(misfits: Misfits, side: Array, runs: Indices, point: _Point) ->
     G = point.G.copy()
     G[rows, :, columns] *= np.where(tangent < 0, np.maximum(chord / tangent, 0.0), 1.0)[:, None]
     return point._replace(G=G)
+
+
+def _line_errors(misfits: Misfits, side: Array, runs: Indices, point: _Point, bent: Mask) -> Array:
+    """How far the lines misplace the posterior of each run, in its standard deviations.
+
+    Along a line, a limit's chance goes from 0 to 1. It need not if h levels off or turns back.
+    The limit whose chance is most wrong is followed through the posterior, on h and on its line.
+    """
+    errors, worst = np.zeros(len(runs)), np.full(len(runs), WRONG_CHANCE)
+    rows, columns = np.nonzero(side * bent[:, None])
+    if not rows.size:
+        return errors
+    along, chosen = _directions(point, side, rows, columns), dict[int, Array]()
+    peak = point.w[rows]
+    # The last step leads to the far side of the forecast, where a second peak would be.
+    across = -3 * (peak * _per_length(along, along)).sum(axis=1, keepdims=True)
+    for step in (-GLANCE * along, GLANCE * along, across * _per_length(along, along)):
+        r = misfits.tried(peak + step, runs[rows])[np.arange(len(rows)), columns]
+        line = point.r[rows, columns] + (step * point.G[rows, :, columns]).sum(axis=1)
+        favoured = np.clip((peak**2 - (peak + step) ** 2).sum(axis=1) / 2, 0, 20)  # by the prior
+        chances = np.exp(favoured + log_probability(side[rows, columns] * np.array([r, line])))
+        wrong = np.abs(chances[0] - chances[1])
+        for i in np.flatnonzero(wrong > WRONG_CHANCE).tolist():
+            if wrong[i] > worst[rows[i]]:
+                worst[rows[i]], chosen[rows[i]] = wrong[i], along[i]
+    for row, direction in chosen.items():
+        w, r, G = (array[row] for array in point)
+        found = misfits.tried(w + COARSE[:, None] * direction, runs[[row] * len(COARSE)])
+        lines = r + FINE[:, None] * (direction @ G)
+        curves = np.array([np.interp(FINE, COARSE, column) for column in found.T]).T
+        curves = np.where(np.isfinite(curves) & (side[row] != 0), curves, lines)
+        weights = w + FINE[:, None] * direction
+        mean, spread = _moments(censored_cost(weights, lines, side[row]))
+        true_mean, true_spread = _moments(censored_cost(weights, curves, side[row]))
+        errors[row] = max(abs(mean - true_mean), abs(spread - true_spread)) / true_spread
+    return errors
+
+
+def _moments(cost: Array) -> tuple[float, float]:
+    """The mean and spread of the density with this cost at the points `FINE`."""
+    mass = np.exp(cost.min() - cost) * np.gradient(FINE)
+    mean = np.average(FINE, weights=mass)
+    return float(mean), float(np.sqrt(np.average((FINE - mean) ** 2, weights=mass)))

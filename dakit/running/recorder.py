@@ -115,7 +115,7 @@ class Recorder:
         if is_curved and method.cure_for_one_step is not None:
             self._write_step_error(at, prediction, used)
 
-        for name in (*method.reports, *FINDINGS[:3], *self._keep):
+        for name in (*method.reports, *FINDINGS[:4], *self._keep):
             if name in analysis:
                 self._detail(name, analysis[name])[at] = analysis[name]
         for name in self._keep:

@@ -1,6 +1,7 @@
 """Limits seen through a curved h or model, against Bayes' rule on a grid."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -255,3 +256,44 @@ def test_an_h_that_refuses_part_of_the_search():
     problem = dk.Problem(dk.Persistence(), [4.0], 1.0, 0.01, h=root)
     result = dk.assimilate(problem, dk.EKF(iterations=9), dk.Observations([1], [9.0], above=0.2))
     assert_allclose([result.analysis, result.spread], [[[4.0]], [[1.0]]], atol=0.01)
+
+
+def softplus(x):
+    return np.logaddexp(0, 3 * x) / 3
+
+
+NO_LINE = {  # h, the forecast and its variance, the noise, and the limit
+    "ceiling": (np.tanh, 0.0, 4.0, 0.05, {"above": 1.0}),
+    "floor": (softplus, -1.1, 1.0, 0.3, {"above": 0.58}),
+    "two peaks": (np.square, 0.3, 2.25, 0.3, {"above": 8.0}),
+}
+
+
+@pytest.mark.parametrize("name", NO_LINE)
+@pytest.mark.parametrize("method", FAMILIES, ids=repr)
+def test_a_limit_that_no_line_describes_is_warned_of(method, name):
+    h, x, P, noise, limit = NO_LINE[name]
+    problem = dk.Problem(dk.Persistence(), [x], P, noise**2, h=h)
+    seen, L = dk.Observations([1], [limit["above"]], **limit), limit["above"]
+    mean, spread, _ = exact(x, P, lambda u: log_ndtr((h(u[:, 0]) - L) / noise))
+    with pytest.warns(dk.AssimilationWarning, match="no line describes it.*ParticleFilter"):
+        result = dk.assimilate(problem, method, seen)
+    miss = np.maximum(abs(result.analysis - mean), abs(result.spread - spread)) / spread
+    assert result.details["line_error"].item() == pytest.approx(miss.item(), rel=0.25)
+    cured = dk.assimilate(problem, dk.ParticleFilter(100_000), seen)
+    assert abs(cured.analysis - mean) < 0.1 * spread
+    assert_allclose(cured.spread[0], spread, rtol=0.1)
+
+
+@pytest.mark.parametrize("h", [np.exp, np.tanh, softplus])
+def test_the_error_of_a_line_is_large_only_where_the_analysis_misses(h):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        x, deviation, noise = rng.normal(), rng.uniform(0.5, 2), rng.choice([0.03, 0.1, 0.3])
+        L = h(x + deviation * rng.uniform(-2.5, 2.5))
+        problem = dk.Problem(dk.Persistence(), [x], deviation**2, noise**2, h=h)
+        with warnings.catch_warnings(action="ignore", category=dk.AssimilationWarning):
+            result = dk.assimilate(problem, ITERATING[0], dk.Observations([1], [L], below=L))
+        mean, spread, _ = exact(x, deviation**2, lambda u: log_ndtr((L - h(u[:, 0])) / noise))  # noqa: B023
+        miss = np.maximum(abs(result.analysis - mean), abs(result.spread - spread)) / spread
+        assert abs(result.details.get("line_error", 0.0) - miss) < 0.2

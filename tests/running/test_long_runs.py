@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import dakit as dk
@@ -57,3 +58,30 @@ def test_a_fixed_parameter_behind_a_curved_h_among_other_quantities():
     with pytest.warns(dk.AssimilationWarning, match=r"quantity 1 \(lead\) is censored"):
         early = dk.assimilate(problem, dk.MXKF(iterations=20), seen[:15])
     assert len(dk.resume(early, seen[15:]).times) == 20  # which does not repeat the warning
+
+
+def replicates(count, noise, method):
+    """The spread after `count` non-detects of one quantity at once, over the exact one."""
+    problem = dk.Problem(dk.Persistence(), [0.0], 1.0, noise**2, h=np.ones((count, 1)))
+    result = dk.assimilate(problem, method, dk.Observations([1], np.zeros((1, count)), below=0.0))
+    density = norm.pdf(GRID) * norm.cdf(0, GRID, noise) ** count
+    density /= density.sum()
+    return result.spread.item() / np.sqrt(density @ GRID**2 - (density @ GRID) ** 2)
+
+
+@pytest.mark.parametrize("method", MATCHING, ids=repr)
+def test_many_non_detects_of_one_quantity_at_once(method):
+    with pytest.warns(dk.AssimilationWarning, match="10 censored values.*ParticleFilter"):
+        assert replicates(10, 0.1, method) < 0.75
+    assert replicates(10, 0.1, dk.ParticleFilter(20_000)) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("count", "noise"), [(2, 0.1), (3, 0.3), (10, 2.0)])
+def test_a_few_or_noisy_replicates_are_silent(count, noise):
+    assert replicates(count, noise, dk.EKF()) > 0.75
+
+
+def test_non_detects_of_separate_quantities_are_silent():
+    problem = dk.Problem(dk.Persistence(), np.zeros(20), 1.0, 0.01)
+    result = dk.assimilate(problem, dk.EKF(), dk.Observations([1], np.zeros((1, 20)), below=0.0))
+    assert_allclose(result.spread, np.sqrt(1 - 2 / np.pi / 1.01))

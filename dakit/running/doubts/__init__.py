@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from dakit.methods.one_step import line_doubts
 from dakit.problem.observations import Observations
 from dakit.problem.statement import Problem
 from dakit.running.doubts.estimates import (
@@ -76,6 +77,8 @@ def _new_doubts_of_method(result: Record, first: int, earlier: Record | None) ->
     """The method's doubts, without those of its settings that the `earlier` result drew."""
     doubts = list(_of_the_method(result, first))
     if doubts and earlier is not None:
+        if not any(_of_the_method(result, 0)):  # A few new times are no fair sample of the run.
+            return []
         old = list(_of_the_method(earlier, 0))
         try:
             standing = set(_of_the_method(result, len(result.times)))
@@ -89,7 +92,8 @@ def _of_the_method(result: Record, first: int) -> Iterator[str]:
     """The method's doubts about the times from `first` on. With none, they are of its settings."""
     new = np.s_[:, first:] if result.runs else np.s_[first:]
     details = {name: array[new] for name, array in result.details.items()}
-    return result.method.doubts(result.problem, len(result.times), details)
+    yield from result.method.doubts(result.problem, len(result.times), details)
+    yield from line_doubts(details, repr(result.method))
 
 
 def method_doubts(result: Record) -> Iterator[str]:
