@@ -105,8 +105,9 @@ class Problem:
         model. Make it short beside the model's time scales. A `LinearModel` uses its own `dt`.
         Otherwise the default adds it once between observation times, so that the model does not
         act on it. A run warns if splitting an interval changes a forecast's spread by a quarter; a
-        step as long as the intervals says that one lump is meant. The model is called once for
-        each stretch, so a run also warns if that changes its forecast.
+        step as long as the intervals says that one lump is meant. A shorter step is held to the
+        same test if the model is an `ODE`. The model is called once for each stretch, so a run
+        also warns if that changes its forecast.
 
     Examples
     --------

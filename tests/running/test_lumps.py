@@ -157,3 +157,25 @@ def test_a_pulse_that_the_model_would_have_damped():
     cured, _ = advised(problem, observations, dk.EKF())
     with warnings.catch_warnings(action="error"):
         assert dk.assimilate(cured, dk.EKF(), observations).forecast_spread.max() < 0.02
+
+
+@pytest.mark.parametrize("step", [0.5, 1.0, 3.5])
+def test_a_step_that_is_still_too_long_for_an_ode(step):
+    problem, observations = weekly(FAST["ODE"][0], model_error_step=step)
+    with pytest.warns(dk.AssimilationWarning, match="is long beside.*too wide") as caught:
+        assert dk.assimilate(problem, dk.EKF(), observations).forecast_spread[-1] > 0.7
+    cured = problem.replace(model_error_step=float(str(caught[0].message).rsplit("=")[-1]))
+    spread = dk.assimilate(cured, dk.EKF(), observations).forecast_spread[-1]
+    assert_allclose(spread, 0.5, rtol=0.07)
+
+
+def test_lumps_that_were_meant_stay_so_in_a_longer_forecast():
+    problem, observations = weekly(FAST["ODE"][0], model_error_step=7)
+    ahead = dk.forecast(dk.assimilate(problem, dk.EKF(), observations), [63])
+    assert_allclose(ahead.spread, np.sqrt(7))
+
+
+def test_a_model_at_rest_that_steps_once_to_a_call():
+    halving = dk.Problem(dk.Model(lambda x, t0, t1: x / 2), [0.0], 1, 1, 1, model_error_step=0.25)
+    with pytest.warns(dk.AssimilationWarning, match="changes the model itself"):
+        dk.assimilate(halving, dk.EKF(), dk.Observations([1, 2, 3], np.zeros(3)))

@@ -62,7 +62,10 @@ class Interval(NamedTuple):
         whole, pieces = self.at_once(self.t1), self.in_steps(step, self.t1)[-1]
         # An adaptive solver, or a program that rounds, is changed a little by any restart.
         allowed = 5 * self.slight(whole) + 0.01 * np.abs(whole - self.probes)
-        return np.asarray(~(np.abs(pieces - whole) <= allowed).all(axis=0))
+        # At rest, only the distance between the probes shows a model that steps once to a call.
+        errors = np.abs([pieces[1] - pieces[0], whole[1] - whole[0]])
+        is_stretched = np.abs(errors[0] - errors[1]) > errors.max(axis=0) / 2 + allowed[0] / 3
+        return np.asarray(~(np.abs(pieces - whole) <= allowed).all(axis=0) | is_stretched)
 
     def unfit_for(self, step: float) -> Mask:
         """The components for which a few steps are not one long one; all, if a step does nothing.
@@ -82,7 +85,15 @@ class Interval(NamedTuple):
         return np.asarray(np.abs(errors[1] - errors[0]) > SLIGHT * self.spread)
 
     def spread_ratio(self, step: float) -> Array:
-        """The forecast's spread with model error added every `step`, over that with one lump."""
+        """The forecast's spread with model error added every `step`, over that of the run."""
+        split, own = self._variances(step)
+        if self.problem.model_error_step is not None:
+            own = self._variances(self.problem.model_error_step)[0]
+        rest = np.maximum(self.spread**2 - own, 0)
+        return np.sqrt(np.where(rest + own > 0, (rest + split) / (rest + own), 1.0))
+
+    def _variances(self, step: float) -> tuple[Array, Array]:
+        """What model error adds to the forecast if it comes every `step`, and in one lump."""
         problem, size = copy.copy(self.problem), self.x.size
         rng = np.random.default_rng(abs(hash(self.t1)))  # Each interval has a sample of its own.
         problem.model_error_step = step
@@ -101,6 +112,4 @@ class Interval(NamedTuple):
             carried = triangular_root(carried) if size <= EXACT else carried
             added.append((errors, end - begin))
         lump = sum(span * e.variances * e.conversion(x[0], self.space) ** 2 for e, span in added)
-        rest = np.maximum(self.spread**2 - lump, 0)
-        split = (spread_of(carried) / self.space.scale(x))[0] ** 2
-        return np.sqrt(np.where(rest + lump > 0, (rest + split) / (rest + lump), 1.0))
+        return (spread_of(carried) / self.space.scale(x))[0] ** 2, np.asarray(lump)

@@ -45,6 +45,8 @@ def model_error_doubts(result: Record, first: int, past: Record) -> Iterator[str
         try:
             if problem.model_error_step is None:
                 doubt = _one_lump(result, past, k, ks, lengths)
+            elif _is_integrated(problem):
+                doubt = _long_step(result, past, k, ks, lengths)
             else:
                 doubt = _changed_model(result, past, k)
         except Exception:  # The run is finished, and must not be lost to an experiment on it.
@@ -71,7 +73,7 @@ def _is_integrated(problem: Problem) -> bool:
 
 def _changed_model(result: Record, past: Record, k: int) -> str | None:
     interval, step = _interval(result, past, k), result.problem.model_error_step
-    if step is None or _is_integrated(result.problem) or interval.length <= step * (1 + 1e-6):
+    if step is None or interval.length <= step * (1 + 1e-6):
         return None
     changed = interval.changed_by_steps(step)
     if not changed.any():
@@ -86,11 +88,27 @@ def _changed_model(result: Record, past: Record, k: int) -> str | None:
     )
 
 
-def _one_lump(result: Record, past: Record, k: int, ks: Indices, lengths: Array) -> str | None:
-    interval, shortest = _interval(result, past, k), float(lengths[lengths > 0].min())
-    if (cut := _first_cut(interval, shortest)) is None:
+def _long_step(result: Record, past: Record, k: int, ks: Indices, lengths: Array) -> str | None:
+    """Find a `model_error_step` that cuts the intervals of an ODE, but into too few stretches."""
+    interval, step = _interval(result, past, k), result.problem.model_error_step or 0.0
+    if step > 0.6 * np.diff(past.times, prepend=past.problem.start).max():  # lumps are meant
         return None
-    step, judged, unfit = cut
+    if not (judged := interval.acted_on(step)).any():
+        return None
+    if (found := _agreed_change(result, past, k, ks, lengths, step / 4, judged)) is None:
+        return None
+    return (
+        f"model_error_step={step:g} is long beside the model's time scales, so the forecast of "
+        f"{result.names[found[0]]} for time {result.observations.label(k)} is too {found[1]}. "
+        f"Give the Problem model_error_step={_short_enough(interval, step / 4, judged):.10g}"
+    )
+
+
+def _agreed_change(
+    result: Record, past: Record, k: int, ks: Indices, lengths: Array, step: float, judged: Mask
+) -> tuple[int, str] | None:
+    """The component whose spread `step` changes notably, and whether it is "wide" or "narrow"."""
+    interval = _interval(result, past, k)
     changes, asked = np.log(interval.spread_ratio(step)) * judged, 1
     usual = np.median(np.diff(past.times, prepend=past.problem.start))
     is_steady = not isinstance(result.problem.model_error, TimeVarying)
@@ -105,8 +123,18 @@ def _one_lump(result: Record, past: Record, k: int, ks: Indices, lengths: Array)
             own = np.log(_interval(result, past, j).spread_ratio(step))
             changes = np.clip(own, np.minimum(changes, 0), np.maximum(changes, 0))
             asked += 1
-    if (i := _most_changed(changes, asked)) is None:
+    i = _most_changed(changes, asked)
+    return None if i is None else (i, "wide" if changes[i] < 0 else "narrow")
+
+
+def _one_lump(result: Record, past: Record, k: int, ks: Indices, lengths: Array) -> str | None:
+    interval, shortest = _interval(result, past, k), float(lengths[lengths > 0].min())
+    if (cut := _first_cut(interval, shortest)) is None:
         return None
+    step, judged, unfit = cut
+    if (found := _agreed_change(result, past, k, ks, lengths, step, judged)) is None:
+        return None
+    i, wider = found
     if not _is_integrated(result.problem):
         unfit = unfit | interval.changed_by_steps(step)
     if unfit[i]:
@@ -119,7 +147,6 @@ def _one_lump(result: Record, past: Record, k: int, ks: Indices, lengths: Array)
     else:
         step = _short_enough(interval, step, judged)
         cure = f"Give the Problem model_error_step={step:.10g}"
-    wider = "wide" if changes[i] < 0 else "narrow"
     return (
         f"the model error of the interval before time {result.observations.label(k)} is added "
         f"once, at its end, so the model never acts on it, and the forecast of {result.names[i]} "
