@@ -67,8 +67,9 @@ class LinearModel(Dynamics):
         if abs(steps - round(steps)) > step_margin(t0, t1, self.dt):
             raise ValueError(
                 f"times {t0:.15g} and {t1:.15g} are not a whole number of the LinearModel's steps "
-                f"(dt={self.dt:g}) apart; use ODE for a model in continuous time. Dates count in "
-                "days, unless Observations is given another time_unit"
+                f"(dt={self.dt:g}) apart; use ODE for a model in continuous time. For dates, dt "
+                'is in the time_unit of the Observations. With "months", they must be on the same '
+                'day of each month; for one step to a calendar year, use "months" and dt=12'
             )
         return np.asarray(np.linalg.matrix_power(self.matrix, round(steps)))
 

@@ -203,6 +203,7 @@ class Observations:
         for name in ("below", "above") if self.below is not None or later.below is not None else ():
             stated = getattr(later, name)
             following = self._lasting_limits(name, later) if stated is None else stated
+            self._doubt_dropped_limit(name, later)
             parts = self._limits(getattr(self, name), name), later._limits(following, name)
             limits[name] = np.concatenate(parts)
         return Observations(joined, values, self.names, self.origin, unit, **limits)
@@ -233,6 +234,21 @@ class Observations:
                 f"the new observations their {name}=, which is np.nan if they have no limit"
             )
         return np.where(steady, limits[-1], np.nan)
+
+    def _doubt_dropped_limit(self, name: str, later: "Observations") -> None:
+        """Warn if `later` has limits on the other side only, and values beyond a lasting one."""
+        limits, stated = getattr(self, name), getattr(later, name)
+        if limits is None or stated is None or not len(self) or not np.isnan(stated).all():
+            return
+        other = "above" if name == "below" else "below"
+        beyond = later.values <= limits[-1] if name == "below" else later.values >= limits[-1]
+        is_lost = (beyond & (limits == limits[-1]).all(axis=0)).any()
+        if is_lost and not np.isnan(getattr(later, other)).all():
+            warn(
+                f"the new observations are given {other}= but not the {name}= of the earlier ones, "
+                f"so values beyond that limit are taken as measured. Give them {name}= too, with "
+                "a limit that no value reaches if it no longer holds"
+            )
 
     def model_time(self, times: Any) -> Array:
         """Return numbers or dates as model time on this series' calendar."""

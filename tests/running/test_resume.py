@@ -52,3 +52,12 @@ def test_a_new_warning_is_given():
     one_window = dk.assimilate(LEARNING, dk.Var4D(2), dk.Observations([1, 2], [1.0, 2.0]))
     with pytest.warns(dk.AssimilationWarning, match="cannot learn"):
         dk.resume(one_window, dk.Observations([3], [3.0]))
+
+
+def test_a_limit_that_is_left_out_beside_the_other():
+    early = dk.assimilate(WALK, dk.EKF(), dk.Observations([1, 2], VALUES[:2], below=1, above=3))
+    with pytest.warns(dk.AssimilationWarning, match="given below= but not the above="):
+        dk.resume(early, dk.Observations([3], [[0, 3.2]], below=1))
+    for above, side in ((3, 1), (100, 0)):
+        resumed = dk.resume(early, dk.Observations([3], [[0, 3.2]], below=1, above=above))
+        assert resumed.observations.censored[-1].tolist() == [-1, side]

@@ -98,3 +98,13 @@ def test_a_timedelta_is_refused_by_name(span):
     ]:
         with pytest.raises(ValueError, match=f"^{name} must be a number.*(?i:timedelta)"):
             build()
+
+
+def test_calendar_years_under_a_matrix_and_the_advice():
+    dates, values = [f"{year}-01-01" for year in range(2000, 2004)], np.full(4, np.nan)
+    halving = dk.Problem(dk.LinearModel([[0.5]]), [8.0], 1.0, 1.0)
+    with pytest.raises(ValueError, match='use "months" and dt=12'):
+        dk.assimilate(halving, dk.EKF(), dk.Observations(dates, values, time_unit="years"))
+    cured = halving.replace(model=dk.LinearModel([[0.5]], dt=12))
+    result = dk.assimilate(cured, dk.EKF(), dk.Observations(dates, values, time_unit="months"))
+    assert result.analysis[:, 0].tolist() == [8, 4, 2, 1]
