@@ -63,6 +63,33 @@ def one_update(xf: float, Pf: float, R: float, limit: float, d: float, wide: flo
     return fig
 
 
+def two_lines(xf: float, Pf: float, R: float, limit: float, found: Mapping[str, Any]) -> Figure:
+    """The curve exp with the two lines that stand for it, and the Gaussians that `found` holds."""
+    fig, (curve, density) = subplots(2, 1, height=4.6, sharex=True)
+    u, uf = np.linspace(-2.6, 3.4, 1201), np.log(xf)
+    prior = norm.pdf(u, uf, Pf**0.5)
+    exact = prior * norm.cdf(limit, np.exp(u), R**0.5) / np.exp(found["on_the_grid"][2])
+    peak = u[exact.argmax()]
+    x = np.exp(peak)
+    slope = (limit - x) / (np.log(limit) - peak) if x < limit else x
+    curve.plot(u, np.exp(u), color="black", label="$h$")
+    curve.axhline(limit, color=COLOURS["guide"], lw=1, label="limit")
+    density.fill_between(
+        u, exact, color=COLOURS["analysis"], alpha=0.25, lw=0, label="exact posterior"
+    )
+    lines = {"forecast": (uf, xf, "EKF", "--"), "minimum": (peak, slope, "MXKF", "-")}
+    for name, (at, H, colour, dashes) in lines.items():
+        style: dict[str, Any] = {"color": COLOURS[colour], "ls": dashes}
+        curve.plot(u, np.exp(at) + H * (u - at), label=f"line at the {name}", **style)
+        curve.plot(at, np.exp(at), "o", color=COLOURS[colour])
+        density.plot(u, norm.pdf(u, *found[f"at_{name}"][:2]), **style)
+    curve.set(xlim=u[[0, -1]], ylim=(-1, 1.25 * xf), ylabel="reading")
+    density.set(xlabel=r"$\tilde{x} = \ln x$", ylabel="density", ylim=(0, None))
+    curve.legend(loc="upper left")
+    density.legend(loc="upper left")
+    return fig
+
+
 def series_table(scores: Mapping[tuple[float, str], tuple[Average, Average]]) -> pd.DataFrame:
     """The error and the coverage, with a row for each share hidden and each rule."""
     rows = [
