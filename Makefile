@@ -38,6 +38,9 @@ test: export DAKIT_STRICT := 1
 test: lint book ## Run ruff, mypy, pytest, nbval and, if Chromium is there, the browser checks
 	$(BIN)/pytest -q -n auto --maxprocesses 8
 
+check: lint ## Run the linters and dakit's quick tests, in about a minute
+	$(BIN)/pytest -q -n auto --maxprocesses 8 $(QUICK)
+
 lint: $(INSTALLED) ## Check style, types and import order
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
