@@ -179,3 +179,14 @@ def test_a_model_at_rest_that_steps_once_to_a_call():
     halving = dk.Problem(dk.Model(lambda x, t0, t1: x / 2), [0.0], 1, 1, 1, model_error_step=0.25)
     with pytest.warns(dk.AssimilationWarning, match="changes the model itself"):
         dk.assimilate(halving, dk.EKF(), dk.Observations([1, 2, 3], np.zeros(3)))
+
+
+@pytest.mark.parametrize("method", [dk.EKF(), dk.ETKF(200)], ids=repr)
+@pytest.mark.parametrize(("begins", "ends"), [(0, 70), (100, 170), (210, 300)])
+def test_a_model_that_is_fast_in_one_season_only(method, begins, ends):
+    model = dk.ODE(lambda t, x: -(2 if begins <= t < ends else 1e-3) * x, 0.25, vectorized=True)
+    problem, times = dk.Problem(model, [0.0], 0.25, 1.0, 1.0), 7.0 * np.arange(1, 41)
+    observations = dk.Observations(times, np.zeros(40))
+    cured, _ = advised(problem, observations, method)
+    spread = dk.assimilate(cured, dk.EKF(), observations).forecast_spread[:, 0]
+    assert_allclose(spread[(begins + 7 < times) & (times < ends)], 0.5, rtol=0.15)

@@ -80,9 +80,18 @@ class Interval(NamedTuple):
 
     def acted_on(self, step: float) -> Mask:
         """The components in which the model changes an error noticeably within `step`."""
-        before, after = self.probes, self.at_once(self.t0 + step)
-        errors = [np.diff(self.space.to_mixed(states), axis=0)[0] for states in (before, after)]
-        return np.asarray(np.abs(errors[1] - errors[0]) > SLIGHT * self.spread)
+        before, after = self._errors(self.t0 + step)
+        return np.asarray(np.abs(after - before) > SLIGHT * self.spread)
+
+    def damped(self) -> Mask:
+        """The components in which the model at least halves an error over the interval."""
+        before, after = self._errors(self.t1)
+        return np.asarray(np.abs(after) < np.abs(before) / 2)
+
+    def _errors(self, t1: float) -> list[Array]:
+        """The distance between the `probes` in `space`, at the start and at `t1`."""
+        ends = self.probes, self.at_once(t1)
+        return [np.diff(self.space.to_mixed(states), axis=0)[0] for states in ends]
 
     def spread_ratio(self, step: float) -> Array:
         """The forecast's spread with model error added every `step`, over that of the run."""

@@ -18,6 +18,7 @@ LONG_GAP = 3.001  # times the usual interval
 # The factor by which splitting must change a spread. Among many sampled ones, a few may by chance.
 NOTABLE, BEYOND_CHANCE = 1.25, 1.8
 OTHERS = 12  # ordinary intervals that are asked to confirm what one has shown
+PROBES, SPELL = 16, 3  # the most intervals probed for a fast spell, and the fewest that make one
 INSTANT = 1e-6  # share of an interval
 REWRITE = (
     "write the model so that two steps make one long one, with a total kept as a running sum, say"
@@ -41,12 +42,15 @@ def model_error_doubts(result: Record, first: int, past: Record) -> Iterator[str
         spreads = result.by_run(result.forecast_spread)[np.argmin(result.failed)]
         growth = np.nan_to_num(spreads[ks] / np.median(spreads, axis=0)).max(axis=1)
         suspects.add(int(ks[-1] if ks.size < 2 else ks[1:][growth[1:].argmax()]))
-    for k in sorted(suspects):
+    trials = [(k, ks) for k in sorted(suspects)]
+    if problem.model_error_step is None and (spell := _fast_spell(result, past, ks)).size:
+        trials.append((int(spell[-1]), spell))
+    for k, witnesses in trials:
         try:
             if problem.model_error_step is None:
-                doubt = _one_lump(result, past, k, ks, lengths)
+                doubt = _one_lump(result, past, k, witnesses, lengths)
             elif _is_integrated(problem):
-                doubt = _long_step(result, past, k, ks, lengths)
+                doubt = _long_step(result, past, k, witnesses, lengths)
             else:
                 doubt = _changed_model(result, past, k)
         except Exception:  # The run is finished, and must not be lost to an experiment on it.
@@ -54,6 +58,27 @@ def model_error_doubts(result: Record, first: int, past: Record) -> Iterator[str
         if doubt:
             yield doubt
             return
+
+
+def _fast_spell(result: Record, past: Record, ks: Indices) -> Indices:
+    """The longest spell, short of the whole record, in which the model keeps halving an error.
+
+    A model may be fast in one season only, and the intervals of the others would not agree.
+    """
+    probed = ks[:: max(SPELL, math.ceil(ks.size / PROBES))]
+    if probed.size <= SPELL:
+        return ks[:0]
+    try:
+        damped = np.array([_interval(result, past, k).damped() for k in probed.tolist()])
+    except Exception:  # as in model_error_doubts
+        return ks[:0]
+    count = damped.cumsum(axis=0)
+    streaks = (count - np.maximum.accumulate(count * ~damped, axis=0)).max(axis=1)
+    longest, last = streaks.max(), streaks.argmax()
+    if not SPELL <= longest < probed.size:
+        return ks[:0]
+    # The spell may end within the last of these intervals.
+    return ks[(probed[last + 1 - longest] <= ks) & (ks < probed[last])]
 
 
 def _interval(result: Record, past: Record, k: int) -> Interval:
