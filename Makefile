@@ -5,6 +5,9 @@ INSTALLED := .venv/.installed
 STUDENT := .venv/.installed-student
 PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 SPHINX := $(BIN)/jupyter-book build . --warningiserror --keep-going
+# What `make check` leaves to `make test`: whole chapters, long runs and most of the compiling.
+SLOW := book browser tools crossings experiments \
+	$(patsubst %,models/test_%.py,fast_paths frozen jit_check jit_returns)
 
 .DEFAULT_GOAL := help
 .PHONY: help book test lint test-without-numba test-release test-rounding check \
@@ -39,7 +42,7 @@ test: lint book ## Run ruff, mypy, pytest, nbval and, if Chromium is there, the 
 	$(BIN)/pytest -q -n auto --maxprocesses 8
 
 check: lint ## Run the linters and dakit's quick tests, in about a minute
-	$(BIN)/pytest -q -n auto --maxprocesses 8 $(QUICK)
+	$(BIN)/pytest -q -n auto --maxprocesses 8 dakit tests $(addprefix --ignore tests/,$(SLOW))
 
 lint: $(INSTALLED) ## Check style, types and import order
 	$(BIN)/ruff check .
