@@ -103,7 +103,9 @@ def swept(checkpoint: Path) -> Any:
 def settings() -> dict[str, Any]:
     """Return things that a sweep may hold, and that its checkpoint must go on recognising."""
     days = ["2020-01-01", "2020-01-03"]
-    return cases() | {
+    # The simulated observations are left out, since their last bits depend on the machine.
+    return {name: case[:2] for name, case in cases().items()} | {
+        "limited": dk.Observations([1, 2], [0.0, 0.5], below=0.2, above=0.8),
         "Lorenz96": dk.Lorenz96(8),
         "Model": dk.Model(np.fmax),
         "Select": dk.Select([0, 2]),
