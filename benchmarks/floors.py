@@ -50,10 +50,12 @@ def bare_loop(problem: dk.Problem, method: Any, observations: dk.Observations, s
                 weighted, columns = anomalies * taper[:, None], anomalies.T[..., None]
             else:
                 weighted, columns = anomalies / r, anomalies
-            values, vectors = np.linalg.eigh(weighted @ anomalies.mT + (count - 1) * identity)
+            values, vectors = np.linalg.eigh(
+                weighted @ anomalies.swapaxes(-1, -2) + (count - 1) * identity
+            )
             half = vectors / np.sqrt(values[..., None, :])
-            shrunk = half.mT @ columns
-            increment = innovation @ weighted.mT @ half @ shrunk
+            shrunk = half.swapaxes(-1, -2) @ columns
+            increment = innovation @ weighted.swapaxes(-1, -2) @ half @ shrunk
             anomalies = np.sqrt(count - 1) * vectors @ shrunk
             if isinstance(method, dk.LETKF):
                 increment, anomalies = increment[..., 0].T, anomalies[..., 0].T
