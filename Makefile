@@ -41,7 +41,7 @@ test: export DAKIT_STRICT := 1
 test: lint book ## Run ruff, mypy, pytest, nbval and, if Chromium is there, the browser checks
 	$(BIN)/pytest -q -n auto --maxprocesses 8
 
-check: lint ## Run the linters and dakit's quick tests, in about a minute
+check: lint ## Run the linters and dakit's quick tests, in a minute or two
 	$(BIN)/pytest -q -n auto --maxprocesses 8 dakit tests $(addprefix --ignore tests/,$(SLOW))
 
 lint: $(INSTALLED) ## Check style, types and import order
